@@ -1,0 +1,128 @@
+"""Reading grids from files. The format is told from the bytes, never from a name."""
+
+import operator
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from sopwatch.errors import InputError
+from sopwatch.formats import npy
+from sopwatch.formats.frame import Frame
+from sopwatch.formats.reading import Reading
+from sopwatch.formats.registry import Effort, identify
+from sopwatch.formats.settings import EventSettings, InputSettings, ReadLimits
+from sopwatch.formats.source import HEAD_BYTES, Source
+
+__all__ = ["EventSettings", "Frame", "InputSettings", "ReadLimits", "decode", "effort", "read_frames"]
+
+_NO_TOTALS = dict.fromkeys(("bytes", "frames", "decoded_bytes"), sys.maxsize)
+
+
+def read_frames(
+    source: str | os.PathLike[str] | bytes | bytearray | memoryview,
+    *,
+    shape: tuple[int, int] | None = None,
+    limits: ReadLimits | Mapping[str, int] | None = None,
+    **input: Any,
+) -> Iterator[Frame]:
+    """The frames of a file, one at a time.
+
+    >>> [frame.values.tolist() for frame in read_frames(b"[[1, 2], [3, null]]")]
+    [[[1.0, 2.0], [3.0, nan]]]
+
+    Args:
+        source: A path, or the file's bytes.
+        shape: The rows and columns expected, after `crop`. It settles ambiguous tables and is the grid on
+            which events are counted. A frame of another shape is still returned.
+        limits: Any of `bytes`, `cells`, `frames`, `decoded_bytes` and `nesting`. For a path, only `cells`
+            and `nesting` have a default.
+        **input: The `input` settings of a monitor, such as `variable`, `crop` or `events`.
+
+    Raises:
+        InputError: At the call for a bad setting or path, and while iterating for a bad file.
+    """
+    try:
+        settings = InputSettings(**input)
+    except ValidationError as error:
+        problems = (
+            f"{'.'.join(map(str, ('input', *item['loc'])))}: {item['msg']}" for item in error.errors()
+        )
+        raise InputError("; ".join(problems)) from None
+    is_path = isinstance(source, str | os.PathLike)
+    reading = Reading(settings, _checked_shape(shape), _checked_limits(limits, is_path))
+    return reading.read(_open(source))
+
+
+def decode(
+    data: bytes, settings: InputSettings, shape: tuple[int, int] | None, limits: ReadLimits
+) -> list[Frame]:
+    """All frames of `data`, for callers that have validated their settings."""
+    return list(Reading(settings, shape, limits).read(Source(data)))
+
+
+def effort(data: bytes) -> Effort:
+    """Where a server should call `decode`.
+
+    "inline" is done in well under a millisecond. "thread" releases the GIL and is safe on damaged files.
+    "process" holds the GIL, or uses a C library that a damaged file might crash or hang.
+    """
+    head = data[:HEAD_BYTES]
+    try:
+        kind = identify(head)
+        if kind.module == "npy":
+            shape = npy.header(head).shape
+            if len(data) <= 2**18 and (len(shape) != 3 or shape[0] <= 32):
+                return "inline"
+    except InputError:
+        return "inline"  # `decode` refuses it as quickly.
+    # Only a plain grid: a few bytes of events can ask for thousands of frames.
+    if (
+        kind.module == "json_grid"
+        and len(data) <= 2**15
+        and data.count(b"{") <= 1
+        and b"oordinates" not in data
+    ):
+        return "inline" if data.count(b"[") <= 200 and data.count(b",") <= 5000 else "process"
+    return kind.effort
+
+
+def _checked_shape(shape: Any) -> tuple[int, int] | None:
+    if shape is None:
+        return None
+    try:
+        rows, columns = map(operator.index, shape)
+    except (TypeError, ValueError):
+        rows = columns = 0
+    if rows < 1 or columns < 1:
+        raise InputError(f"shape must be (rows, columns), both positive, not {shape!r}")
+    return rows, columns
+
+
+def _checked_limits(limits: ReadLimits | Mapping[str, int] | None, is_path: bool) -> ReadLimits:
+    if isinstance(limits, ReadLimits):
+        return limits
+    try:
+        return ReadLimits(**{**(_NO_TOTALS if is_path else {}), **(limits or {})})
+    except TypeError:
+        raise InputError("limits takes bytes, cells, frames, decoded_bytes and nesting") from None
+
+
+def _open(source: Any) -> Source:
+    if not isinstance(source, str | os.PathLike):
+        try:
+            return Source(source if isinstance(source, bytes) else memoryview(source).tobytes())
+        except TypeError:
+            raise InputError(f"the source must be a path or bytes, not {type(source).__name__}") from None
+    try:
+        path = os.path.abspath(source)
+        if os.path.isfile(path):
+            return Source(None, partial(open, path, "rb"), os.path.getsize(path))
+        with open(path, "rb") as pipe:  # It can be read only once.
+            return Source(pipe.read())
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {os.fspath(source)[:300]!r}: {cause}") from error

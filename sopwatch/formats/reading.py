@@ -1,0 +1,97 @@
+"""One reading of one file: its settings, and what is left of its limits."""
+
+from collections.abc import Iterator
+
+from sopwatch.errors import InputError, TooLargeError
+from sopwatch.formats.cells import matches, with_missing
+from sopwatch.formats.frame import Frame
+from sopwatch.formats.messages import quote
+from sopwatch.formats.registry import identify, reader
+from sopwatch.formats.settings import InputSettings, ReadLimits
+from sopwatch.formats.source import Source
+
+
+class Reading:
+    """Handed to every reader, which calls `expect` with what the header says before it decodes."""
+
+    __slots__ = ("decoded", "depth", "frames", "limits", "settings", "shape", "unpacked")
+
+    def __init__(self, settings: InputSettings, shape: tuple[int, int] | None, limits: ReadLimits) -> None:
+        self.settings = settings
+        self.shape = shape
+        self.limits = limits
+        self.frames = self.decoded = self.unpacked = self.depth = 0
+
+    def check_cells(self, rows: int, columns: int) -> None:
+        if rows * columns > self.limits.cells:
+            raise TooLargeError(
+                f"a frame of {rows}×{columns} is past the limit of {self.limits.cells:,} cells per frame"
+            )
+
+    def check_frames(self, frames: int) -> None:
+        if self.frames + frames > self.limits.frames:
+            raise TooLargeError(
+                f"the file holds {self.frames + frames:,} frames or more, past the limit of "
+                f"{self.limits.frames:,} frames; send it in parts"
+            )
+
+    def check_decoded(self, size: int) -> None:
+        if size > self.limits.decoded_bytes:
+            raise TooLargeError(
+                f"the file decodes to {size:,} bytes or more, past the limit of "
+                f"{self.limits.decoded_bytes:,} decoded bytes; send it in parts"
+            )
+
+    def expect(self, frames: int, rows: int, columns: int, cell_bytes: int) -> None:
+        """Refuse frames that would pass a limit."""
+        if rows < 1 or columns < 1:
+            raise InputError(f"the grid is {rows}×{columns}, so it has no cells")
+        self.check_cells(rows, columns)
+        self.check_frames(frames)
+        self.check_decoded(self.decoded + frames * rows * columns * cell_bytes)
+
+    def read(self, source: Source) -> Iterator[Frame]:
+        """The frames of the whole file: cropped, with `nodata` applied, and counted against the limits."""
+        if source.size is not None and source.size > self.limits.bytes:
+            raise TooLargeError(
+                f"the file has {source.size:,} bytes, past the limit of {self.limits.bytes:,} bytes"
+            )
+        for frame in self.read_part(source):
+            yield self._finish(frame)
+        if not self.frames:
+            raise InputError("the file holds no frames")
+
+    def read_part(self, source: Source) -> Iterator[Frame]:
+        """The frames of the file or of a member of it, as its reader gives them."""
+        kind = identify(source.head)
+        try:
+            yield from reader(kind.module)(source, self)
+        except InputError:
+            raise
+        except MemoryError as error:
+            raise TooLargeError(f"the {kind.name} file needs more memory than there is") from error
+        except Exception as error:
+            # Decoders raise nearly every type there is on damaged input.
+            cause = quote(str(error) or type(error).__name__, 120)
+            raise InputError(f"the {kind.name} file is damaged or cut off: {cause}") from error
+
+    def _finish(self, frame: Frame) -> Frame:
+        values, crop, nodata = frame.values, self.settings.crop, self.settings.nodata
+        rows, columns = values.shape
+        size = values.nbytes
+        if crop is not None:
+            if crop[1] > rows or crop[3] > columns:
+                raise InputError(f"crop {list(crop)} reaches outside the file's grid of {rows}×{columns}")
+            # A copy, so that a small catchment does not keep the whole grid in memory.
+            values = values[crop[0] : crop[1], crop[2] : crop[3]].copy()
+        if not (values.dtype.isnative and values.flags.aligned):
+            values = values.astype(values.dtype.newbyteorder("="))
+        if nodata is not None and frame.events_outside is None:
+            values = with_missing(values, matches(values, nodata))
+        self.frames += 1
+        self.decoded += max(size, values.nbytes)
+        if self.frames > self.limits.frames or self.decoded > self.limits.decoded_bytes:
+            self.check_frames(0)
+            self.check_decoded(self.decoded)
+        frame.values = values
+        return frame
