@@ -7,13 +7,45 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sopwatch.calibration import calibrate
+    from sopwatch.design import Chart, Design
     from sopwatch.errors import InputError
+    from sopwatch.formats import Frame, read_frames
+    from sopwatch.monitor import Monitor, Observation
+    from sopwatch.processes import Marginal, Process, simulate
+    from sopwatch.run_lengths import RunLength, run_length
 
-__all__ = ["InputError"]
+__all__ = [
+    "Chart",
+    "Design",
+    "Frame",
+    "InputError",
+    "Marginal",
+    "Monitor",
+    "Observation",
+    "Process",
+    "RunLength",
+    "calibrate",
+    "read_frames",
+    "run_length",
+    "simulate",
+]
 
 # Loaded on first use, so that reading a file or talking to a server does not load numba.
 _HOMES = {
+    "Chart": "design",
+    "Design": "design",
+    "Frame": "formats",
     "InputError": "errors",
+    "Marginal": "processes",
+    "Monitor": "monitor",
+    "Observation": "monitor",
+    "Process": "processes",
+    "RunLength": "run_lengths",
+    "calibrate": "calibration",
+    "read_frames": "formats",
+    "run_length": "run_lengths",
+    "simulate": "processes",
 }
 
 

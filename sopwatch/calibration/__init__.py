@@ -1,0 +1,106 @@
+"""Finds the limit that gives a chart its target ARL₀."""
+
+from collections.abc import Iterable, Iterator, Sized
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sopwatch.charts import scorer_for
+from sopwatch.charts.base import Scorer
+from sopwatch.design import Chart, Design, check_shape
+from sopwatch.errors import InputError
+from sopwatch.grids import as_grid, check_grid_shape, check_seed
+from sopwatch.limits import Progress, span
+from sopwatch.processes import Marginal, as_marginal
+
+MAX_ARL0 = 1e9
+
+
+def calibrate(
+    chart: Chart | dict[str, Any],
+    shape: tuple[int, int],
+    arl0: float = 370,
+    *,
+    marginal: Marginal | dict[str, Any] | None = None,
+    reference: Iterable[Any] | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Design:
+    """The design whose false alarms come every `arl0` frames on average.
+
+    The baseline is independent cells, from `marginal` for an acf chart, or else the grids in `reference`.
+    The same arguments give the same design. `progress` is called with the share that is done, and may
+    raise an exception to cancel.
+
+    >>> round(calibrate(Chart(), shape=(27, 12)).limit, 4)
+    0.0188
+    """
+    if reference is not None and not isinstance(reference, Iterable):
+        raise InputError(f"reference must be a list or another iterable of grids, not {reference!r}")
+    count = len(reference) if isinstance(reference, Sized) else None
+    scorer, cells = _checked(chart, shape, arl0, marginal, reference is not None, count)
+    seed = 0 if seed is None else check_seed(seed)
+    report = progress or (lambda share: None)
+    report(0.0)
+    if reference is None:
+        found, center, fit = scorer.calibrate_iid(float(arl0), cells, seed, report)
+    else:
+        grids = _reference_grids(reference, scorer, count, span(report, 0, 0.5))
+        found, center, fit = scorer.calibrate_reference(grids, float(arl0), seed, span(report, 0.5, 1))
+    warnings = found.warnings
+    if not 0.9 < found.arl0 / arl0 < 1.1:
+        warnings += (
+            f"The statistic moves in steps, and the ARL0 nearest to {arl0:,.0f} is {found.arl0:,.1f}; "
+            "a lower smoothing would come closer.",
+        )
+    report(1.0)
+    return Design(
+        chart=scorer.chart,
+        shape=scorer.shape,
+        limit=found.limit,
+        center=center,
+        arl0=found.arl0,
+        method=found.method,
+        warnings=warnings,
+        fit=fit,
+    )
+
+
+def check_calibration(
+    chart: Chart | dict[str, Any],
+    shape: tuple[int, int],
+    arl0: float,
+    *,
+    marginal: Marginal | dict[str, Any] | None = None,
+    reference_frames: int | None = None,
+) -> None:
+    """Raise at once what `calibrate` can be known to raise."""
+    _checked(chart, shape, arl0, marginal, reference_frames is not None, reference_frames)
+
+
+def _checked(
+    chart: Any, shape: Any, arl0: Any, marginal: Any, from_reference: bool, reference_frames: int | None
+) -> tuple[Scorer, Marginal | None]:
+    scorer = scorer_for(Chart.model_validate(chart), check_shape(shape))
+    if not isinstance(arl0, Real) or not 2 <= arl0 <= MAX_ARL0:  # type: ignore[operator]
+        raise InputError(f"arl0 is a number of frames from 2 to {MAX_ARL0:,.0f}, not {arl0!r}")
+    if marginal is not None and from_reference:
+        raise InputError("a reference brings its own distribution; give marginal or reference, not both")
+    marginal = None if marginal is None else as_marginal(marginal)
+    if not from_reference or reference_frames is not None:
+        scorer.check(float(arl0), marginal, reference_frames)
+    return scorer, marginal
+
+
+def _reference_grids(
+    reference: Iterable[Any], scorer: Scorer, count: int | None, progress: Progress
+) -> Iterator[np.ndarray]:
+    for seq, values in enumerate(reference, 1):
+        try:
+            grid = as_grid(values, order_only=scorer.order_only)
+        except InputError as error:
+            raise InputError(f"reference frame {seq}: {error}") from None
+        check_grid_shape(grid, scorer.shape, f"reference frame {seq}")
+        progress(seq / (count or seq + 100))
+        yield grid

@@ -1,0 +1,95 @@
+"""The paper's four statistics of the type frequencies, at one delay or summed over a window."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sopwatch.charts.base import Calibration, Summary, summary_of
+from sopwatch.charts.type_counts import distribution
+from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
+from sopwatch.design import Chart
+from sopwatch.errors import InputError
+from sopwatch.kernels.squares import CORNERS, SQUARES, tally
+from sopwatch.limits import Progress
+from sopwatch.limits.chain import chain_limit
+from sopwatch.patterns import WEIGHTS, covariance, square_scores, variance_terms
+
+if TYPE_CHECKING:
+    from sopwatch.processes import Marginal
+
+# What a fall and a rise of each statistic mean.
+_MEANINGS = {
+    "tau_tilde": ("have become more alike", "have become less alike"),
+    "tau_hat": ("form smooth slopes less often", "form smooth slopes more often"),
+    "kappa_hat": ("form more checkerboards and fewer stripes", "form more stripes and fewer checkerboards"),
+    "kappa_tilde": ("form more stripes and fewer smooth slopes", "form more smooth slopes and fewer stripes"),
+}
+
+
+class TypeScorer(WholeFrameScorer):
+    def __init__(self, chart: Chart, shape: tuple[int, int], center: float, fit: Mapping[str, Any]) -> None:
+        self.weights = np.array(WEIGHTS[chart.statistic], np.float64)
+        super().__init__(chart, shape, center, fit)
+        self.directions = bool(self.weights[:, 2:].any())
+        squares = np.prod(np.subtract(shape, self.delays), axis=1)
+        self.squares = int(squares[0])
+        self.twelfths = 12.0 * squares[:, None]
+        self.on_tally = np.pad(self.weights.T, ((0, 5), (0, 0)))
+
+    def features_per_delay(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """Of the features of a full frame of independent cells."""
+        return covariance(self.shape, self.delays, self.weights)
+
+    @cached_property
+    def variance_terms(self) -> np.ndarray:
+        return variance_terms(self.weights)
+
+    def features(self, frames: np.ndarray, seed: int, seq: int) -> np.ndarray:
+        sums = tally(frames, self.delays, self.chart.ties, seed, seq, self.directions)
+        return (np.einsum("fds,ws->fdw", sums[..., :4], self.weights) / self.twelfths).reshape(-1, self.size)
+
+    def measure(
+        self, grid: np.ndarray, seed: int, seq: int, rescale: bool
+    ) -> tuple[np.ndarray | None, Summary]:
+        sums = tally(grid, self.delays, self.chart.ties, seed, seq, self.directions)[0]
+        summary = summary_of(sums[0].tolist(), grid.size)
+        totals = sums.dot(self.on_tally)
+        if not summary.missing_share:
+            return (totals / self.twelfths).ravel(), summary
+        if not sums[:, SQUARES].any():
+            return None, summary
+        if rescale:
+            full = self.covariance.diagonal().reshape(totals.shape)
+            divisor = np.sqrt(sums[:, SQUARES : CORNERS + 1] @ self.variance_terms / full)
+        else:
+            divisor = sums[:, SQUARES, None]
+        return (totals / np.where(divisor > 0, 12 * divisor, np.nan)).ravel(), summary
+
+    def local_features(self, grid: np.ndarray, delay: tuple[int, int], seed: int, seq: int) -> np.ndarray:
+        scores = square_scores(grid, delay, self.chart.ties, seed, seq)
+        return np.einsum("ws,src->wrc", self.weights.astype(np.float32), scores)
+
+    def local_spread(self) -> np.ndarray:
+        return np.sqrt(np.array([1, 2, 2]) @ self.variance_terms)
+
+    def explain(self, deviations: np.ndarray) -> str:
+        delay, _, risen = self.strongest(deviations)
+        return f"{cells_apart(self.chart.delays[delay])} {_MEANINGS[self.chart.statistic][risen]}."
+
+    def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
+        if marginal is not None:
+            raise InputError(
+                f"the limit of {self.chart.statistic} holds for any marginal; leave marginal out"
+            )
+
+    def calibrate_iid(
+        self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
+    ) -> Calibration:
+        values, chances = distribution(self.chart.statistic, self.shape, self.chart.delay)
+        return Calibration(chain_limit(values, chances, self.chart.smoothing, arl0, progress), 0.0, {})

@@ -1,0 +1,10 @@
+"""The compiled loops. Each is cached on disk, releases the GIL and has a slow twin in the tests."""
+
+import numba
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+# For a part of a kernel. It is compiled into its caller, which must be in the same file or be cleared
+# from the cache with it: numba notices changes only in the file of the function that it loads.
+part = numba.njit(  # type: ignore[call-overload]
+    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)

@@ -1,0 +1,187 @@
+"""Distributions of a single cell."""
+
+import math
+from abc import abstractmethod
+from functools import lru_cache
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from sopwatch.design import Model
+from sopwatch.kernels.fields import count_tables, draw_counts
+
+Size = tuple[int, ...]
+Value = Annotated[float, Field(ge=-1e6, le=1e6)]
+Scale = Annotated[float, Field(ge=1e-6, le=1e6)]
+
+
+class Family(Model):
+    @property
+    def expected(self) -> float:
+        """The mean, or the middle of a symmetric distribution that has none."""
+        return 0.0
+
+    @abstractmethod
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        """Independent values, as float64."""
+
+
+class Normal(Family):
+    family: Literal["normal"] = "normal"
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.standard_normal(size)
+
+
+class Uniform(Family):
+    family: Literal["uniform"] = "uniform"
+
+    @property
+    def expected(self) -> float:
+        return 0.5
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.random(size)
+
+
+class Exponential(Family):
+    family: Literal["exponential"] = "exponential"
+
+    @property
+    def expected(self) -> float:
+        return 1.0
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.standard_exponential(size)
+
+
+class Laplace(Family):
+    family: Literal["laplace"] = "laplace"
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.standard_exponential(size) - rng.standard_exponential(size)
+
+
+class StudentT(Family):
+    """With one degree of freedom, the Cauchy distribution."""
+
+    family: Literal["student_t"] = "student_t"
+    df: float = Field(ge=0.5, le=1e6)
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.standard_normal(size) / np.sqrt(rng.standard_gamma(self.df / 2, size) * (2 / self.df))
+
+
+class Weibull(Family):
+    family: Literal["weibull"] = "weibull"
+    shape: float = Field(ge=0.1, le=1000)
+    scale: Scale = 1.0
+
+    @property
+    def expected(self) -> float:
+        return self.scale * math.gamma(1 + 1 / self.shape)
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return self.scale * rng.standard_exponential(size) ** (1 / self.shape)
+
+
+class SkewNormal(Family):
+    family: Literal["skew_normal"] = "skew_normal"
+    skew: Value
+
+    @property
+    def expected(self) -> float:
+        return self.skew / math.hypot(1, self.skew) * math.sqrt(2 / math.pi)
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return (self.skew * np.abs(rng.standard_normal(size)) + rng.standard_normal(size)) / math.hypot(
+            1, self.skew
+        )
+
+
+class NormalMixture(Family):
+    """Equally likely normal distributions of variance 1."""
+
+    family: Literal["normal_mixture"] = "normal_mixture"
+    means: tuple[Value, ...] = Field(min_length=1, max_length=100)
+
+    @property
+    def expected(self) -> float:
+        return sum(self.means) / len(self.means)
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return rng.choice(self.means, size) + rng.standard_normal(size)
+
+
+class Bernoulli(Family):
+    family: Literal["bernoulli"] = "bernoulli"
+    p: float = Field(ge=1e-6, le=1 - 1e-6)
+
+    @property
+    def expected(self) -> float:
+        return self.p
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return (rng.random(size) < self.p).astype(np.float64)
+
+
+class Poisson(Family):
+    family: Literal["poisson"] = "poisson"
+    mean: Scale
+
+    @property
+    def expected(self) -> float:
+        return self.mean
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return draw_poisson(rng, self.mean, size)
+
+
+class ZeroInflatedPoisson(Family):
+    """Zero with chance `zero_share` and otherwise Poisson, so that the overall mean is `mean`."""
+
+    family: Literal["zero_inflated_poisson"] = "zero_inflated_poisson"
+    mean: Scale
+    zero_share: float = Field(ge=0, le=0.9999)
+
+    @property
+    def expected(self) -> float:
+        return self.mean
+
+    def draw(self, rng: Generator, size: Size) -> np.ndarray:
+        return draw_poisson(rng, self.mean / (1 - self.zero_share), size, self.zero_share)
+
+
+def draw_poisson(rng: Generator, mean: float, size: Size, zero_share: float = 0.0) -> np.ndarray:
+    if mean > 1000:
+        return rng.poisson(mean, size) * (rng.random(size) >= zero_share).astype(np.float64)
+    counts = np.empty(size)
+    draw_counts(counts.reshape(-1), *_poisson_table(mean, zero_share), int(rng.integers(2**63)))
+    return counts
+
+
+@lru_cache(maxsize=16)
+def _poisson_table(mean: float, zero_share: float) -> tuple[np.ndarray, np.ndarray]:
+    counts = np.arange(1, int(mean + 12 * math.sqrt(mean)) + 20)
+    chances = (1 - zero_share) * np.exp(np.r_[0, np.log(mean / counts).cumsum()] - mean)
+    chances[0] += zero_share
+    return count_tables(chances[None, None])
+
+
+CountMarginal = Annotated[Bernoulli | Poisson | ZeroInflatedPoisson, Field(discriminator="family")]
+Marginal = Annotated[
+    Normal
+    | Uniform
+    | Exponential
+    | Laplace
+    | StudentT
+    | Weibull
+    | SkewNormal
+    | NormalMixture
+    | Bernoulli
+    | Poisson
+    | ZeroInflatedPoisson,
+    Field(discriminator="family"),
+]
