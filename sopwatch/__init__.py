@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sopwatch.monitor import Monitor, Observation
     from sopwatch.processes import Marginal, Process, simulate
     from sopwatch.run_lengths import RunLength, run_length
+    from sopwatch.single_frame import autocorrelation, dependence_test, type_frequencies
 
 __all__ = [
     "Chart",
@@ -25,10 +26,13 @@ __all__ = [
     "Observation",
     "Process",
     "RunLength",
+    "autocorrelation",
     "calibrate",
+    "dependence_test",
     "read_frames",
     "run_length",
     "simulate",
+    "type_frequencies",
 ]
 
 # Loaded on first use, so that reading a file or talking to a server does not load numba.
@@ -42,10 +46,13 @@ _HOMES = {
     "Observation": "monitor",
     "Process": "processes",
     "RunLength": "run_lengths",
+    "autocorrelation": "single_frame",
     "calibrate": "calibration",
+    "dependence_test": "single_frame",
     "read_frames": "formats",
     "run_length": "run_lengths",
     "simulate": "processes",
+    "type_frequencies": "single_frame",
 }
 
 

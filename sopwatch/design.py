@@ -9,6 +9,7 @@ from sopwatch.errors import InputError, TooLargeError
 MAX_CELLS = 2**28
 MAX_SIDE = 2**20
 MAX_WINDOW = 10
+MAX_OMNIBUS_WINDOW = 5
 
 Statistic = Literal["tau_tilde", "tau_hat", "kappa_hat", "kappa_tilde", "acf", "omnibus"]
 Ties = Literal["random", "first", "average"]
@@ -70,6 +71,10 @@ class Chart(Model):
     def _check_delay(self) -> Self:
         if self.window is not None and self.delay != (1, 1):
             raise InputError("a window covers every delay up to its size; give delay or window, not both")
+        if self.statistic == "omnibus" and (self.window or 1) > MAX_OMNIBUS_WINDOW:
+            raise InputError(
+                f"omnibus has three scores a delay, so its window is at most {MAX_OMNIBUS_WINDOW}"
+            )
         if self.statistic == "acf":
             if self.delay == (0, 0):
                 raise InputError("the autocorrelation at delay (0, 0) is always 1; choose another delay")

@@ -11,7 +11,7 @@ from sopwatch.charts.base import Scorer
 from sopwatch.design import Chart, Design, check_shape
 from sopwatch.errors import InputError
 from sopwatch.grids import as_grid, check_grid_shape, check_seed
-from sopwatch.limits import Progress, span
+from sopwatch.limits import Progress, check_reached, span
 from sopwatch.processes import Marginal, as_marginal
 
 MAX_ARL0 = 1e9
@@ -48,6 +48,7 @@ def calibrate(
     else:
         grids = _reference_grids(reference, scorer, count, span(report, 0, 0.5))
         found, center, fit = scorer.calibrate_reference(grids, float(arl0), seed, span(report, 0.5, 1))
+    check_reached(found.arl0, float(arl0))
     warnings = found.warnings
     if not 0.9 < found.arl0 / arl0 < 1.1:
         warnings += (

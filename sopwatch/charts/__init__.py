@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sopwatch.charts.acf import AcfScorer
 from sopwatch.charts.base import Scorer
+from sopwatch.charts.omnibus import OmnibusScorer
 from sopwatch.charts.types import TypeScorer
 from sopwatch.design import Chart
 
@@ -12,6 +14,8 @@ SCORERS: dict[str, type[Scorer]] = {
     "tau_hat": TypeScorer,
     "kappa_hat": TypeScorer,
     "kappa_tilde": TypeScorer,
+    "acf": AcfScorer,
+    "omnibus": OmnibusScorer,
 }
 
 

@@ -12,8 +12,8 @@ from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.squares import CORNERS, SQUARES, tally
-from sopwatch.limits import Progress
-from sopwatch.limits.chain import chain_limit
+from sopwatch.limits import Progress, check_reached
+from sopwatch.limits.chain import chain_limit, step_limit
 from sopwatch.patterns import WEIGHTS, covariance, square_scores, variance_terms
 
 if TYPE_CHECKING:
@@ -34,7 +34,6 @@ class TypeScorer(WholeFrameScorer):
         super().__init__(chart, shape, center, fit)
         self.directions = bool(self.weights[:, 2:].any())
         squares = np.prod(np.subtract(shape, self.delays), axis=1)
-        self.squares = int(squares[0])
         self.twelfths = 12.0 * squares[:, None]
         self.on_tally = np.pad(self.weights.T, ((0, 5), (0, 0)))
 
@@ -51,7 +50,9 @@ class TypeScorer(WholeFrameScorer):
         return variance_terms(self.weights)
 
     def features(self, frames: np.ndarray, seed: int, seq: int) -> np.ndarray:
-        sums = tally(frames, self.delays, self.chart.ties, seed, seq, self.directions)
+        return self._means(tally(frames, self.delays, self.chart.ties, seed, seq, self.directions))
+
+    def _means(self, sums: np.ndarray) -> np.ndarray:
         return (np.einsum("fds,ws->fdw", sums[..., :4], self.weights) / self.twelfths).reshape(-1, self.size)
 
     def measure(
@@ -82,14 +83,37 @@ class TypeScorer(WholeFrameScorer):
         delay, _, risen = self.strongest(deviations)
         return f"{cells_apart(self.chart.delays[delay])} {_MEANINGS[self.chart.statistic][risen]}."
 
+    def normal_terms(self, marginal: "Marginal | None") -> float:
+        return self.twelfths.min() / 12
+
+    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: "Marginal | None") -> np.ndarray:
+        # Any independent values will do, if ties are broken at random; these are the cheapest.
+        cells = frames * self.shape[0] * self.shape[1]
+        values = (
+            rng.bit_generator.random_raw(cells // 4 + 1).view(np.int16)[:cells].reshape(frames, *self.shape)
+        )
+        return self._means(tally(values, self.delays, "random", int(rng.integers(2**63)), 1, self.directions))
+
+    def iid_moments(
+        self, marginal: "Marginal | None", pool: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(self.size), self.covariance
+
     def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
         if marginal is not None:
             raise InputError(
                 f"the limit of {self.chart.statistic} holds for any marginal; leave marginal out"
             )
+        if reference_frames is not None or not self.two_sided:
+            super().check(arl0, marginal, reference_frames)
+        elif self.chart.smoothing == 1 and self.twelfths.item() < 12 * 40:
+            values, chances = distribution(self.chart.statistic, self.shape, self.chart.delay)
+            check_reached(step_limit(np.abs(values), chances, arl0).arl0, arl0)
 
     def calibrate_iid(
         self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
     ) -> Calibration:
+        if not self.two_sided:
+            return super().calibrate_iid(arl0, marginal, seed, progress)
         values, chances = distribution(self.chart.statistic, self.shape, self.chart.delay)
         return Calibration(chain_limit(values, chances, self.chart.smoothing, arl0, progress), 0.0, {})

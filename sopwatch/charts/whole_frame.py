@@ -1,16 +1,25 @@
 """Charts that reduce a whole frame to a short vector share their baseline, score and map."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sopwatch.charts.base import Calibration, Scorer, Summary
+from sopwatch.charts.reference import check_reference_length, reference_warnings
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.runs import end_runs
-from sopwatch.limits import Progress
+from sopwatch.lanes import batch_size, generator, run_lanes, share_of
+from sopwatch.limits import Limit, Progress, span
+from sopwatch.limits.normal import normal_limit
+from sopwatch.limits.planning import pool_size
+from sopwatch.limits.resampling import can_resample, match_moments, pool_limit
+
+if TYPE_CHECKING:
+    from sopwatch.processes import Marginal
 
 _MAP_SIDE = 128
 
@@ -21,7 +30,7 @@ class WholeFrameScorer(Scorer):
     Deviations are features less `mean`, times `whitening`: a matrix, a number or nothing.
     """
 
-    whitening: np.ndarray | None = None
+    whitening: np.ndarray | float | None = None
 
     def __init__(self, chart: Chart, shape: tuple[int, int], center: float, fit: Mapping[str, Any]) -> None:
         super().__init__(chart, shape, center, fit)
@@ -29,10 +38,10 @@ class WholeFrameScorer(Scorer):
         self.size = len(self.delays) * self.features_per_delay()
         self.two_sided = self.size == 1 and chart.window is None
         self.mean = None
-        if "mean" in fit:
-            self.mean = fitted(fit, "mean", (self.size,))
-        elif self.two_sided and center:
+        if self.two_sided and (center or "mean" in fit):
             self.mean = np.array([center])
+        elif "mean" in fit:
+            self.mean = fitted(fit, "mean", (self.size,))
 
     def features_per_delay(self) -> int:
         return 1
@@ -57,6 +66,20 @@ class WholeFrameScorer(Scorer):
     @abstractmethod
     def local_spread(self) -> np.ndarray:
         """For each map, the standard deviation of a mean of n of its cells, times the root of n."""
+
+    @abstractmethod
+    def normal_terms(self, marginal: "Marginal | None") -> float:
+        """How near to normal the features of independent cells are, as a number of averaged terms."""
+
+    @abstractmethod
+    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: "Marginal | None") -> np.ndarray:
+        """The features of simulated frames of independent cells. Further columns are for `iid_moments`."""
+
+    @abstractmethod
+    def iid_moments(
+        self, marginal: "Marginal | None", pool: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The features' exact mean and covariance for independent cells."""
 
     def deviations(self, frames: np.ndarray, seed: int, seq: int) -> np.ndarray:
         return self.standardize(self.features(frames, seed, seq))
@@ -112,10 +135,92 @@ class WholeFrameScorer(Scorer):
         feature = int(np.argmax(np.abs(by_delay[delay])))
         return delay, feature, bool(by_delay[delay, feature] > 0)
 
+    def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
+        if reference_frames is None:
+            self._pool_size(arl0, marginal)
+        else:
+            check_reference_length(
+                reference_frames, self.fewest_reference_frames(), self.chart.smoothing, arl0
+            )
+
+    def _pool_size(self, arl0: float, marginal: "Marginal | None") -> int:
+        cells = self.shape[0] * self.shape[1]
+        return pool_size(
+            self.normal_terms(marginal), cells, self.size, self.chart.smoothing, arl0, self.two_sided
+        )
+
+    def calibrate_iid(
+        self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
+    ) -> Calibration:
+        smoothing, frames = self.chart.smoothing, self._pool_size(arl0, marginal)
+        pool = self._simulate_pool(frames, marginal, seed, span(progress, 0, 0.7)) if frames else None
+        mean, covariance = self.iid_moments(marginal, pool)
+        if pool is None:
+            mean, covariance = self.standardize(mean), self.standardize(self.standardize(covariance).T)
+            return Calibration(
+                normal_limit(mean, covariance, smoothing, arl0, self.two_sided, progress), 0.0, {}
+            )
+        pool = pool[:, : self.size]
+        # With little smoothing the limit rests on single frames, whose values must stay as they are.
+        if smoothing <= 0.5:
+            pool = match_moments(pool, mean, covariance)
+        found = pool_limit(
+            self.standardize(pool), smoothing, arl0, self.two_sided, seed, span(progress, 0.7, 1)
+        )
+        return Calibration(found._replace(method="simulation"), 0.0, {})
+
+    def _simulate_pool(
+        self, frames: int, marginal: "Marginal | None", seed: int, progress: Progress
+    ) -> np.ndarray:
+        batch = batch_size(self.shape[0] * self.shape[1])
+
+        def draw_lane(lane: int, report: Progress) -> np.ndarray:
+            rng, wanted, batches = generator(seed, lane), share_of(frames, lane), []
+            for start in range(0, wanted, batch):
+                report(start / wanted)
+                batches.append(self.draw_pool(rng, min(batch, wanted - start), marginal))
+            return np.concatenate(batches)
+
+        return np.concatenate(run_lanes(draw_lane, progress))
+
+    def fewest_reference_frames(self) -> int:
+        return 10
+
+    def fit_reference(self, deviations: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+        """From the reference's features less their mean: what to resample, and what else to remember."""
+        return self.standardize(deviations), {}
+
     def calibrate_reference(
         self, grids: Iterable[np.ndarray], arl0: float, seed: int, progress: Progress
     ) -> Calibration:
-        raise InputError("reference baselines are not there yet")
+        smoothing = self.chart.smoothing
+        measured = (self.measure(grid, seed, seq, rescale=False) for seq, grid in enumerate(grids, 1))
+        usable = [(features, summary.frequencies) for features, summary in measured if features is not None]
+        self.check(arl0, None, len(usable))
+        features, frequencies = (np.array(column) for column in zip(*usable, strict=True))
+        if np.isnan(features).all(axis=0).any():
+            raise InputError(
+                "missing cells leave the reference nothing at some delay; choose a smaller window"
+            )
+        mean = np.nanmean(features, axis=0)
+        deviations = np.nan_to_num(features - mean)
+        warnings = reference_warnings(deviations, smoothing, arl0)
+        pool, fit = self.fit_reference(deviations)
+        drift = 1 / math.sqrt(len(pool))
+        if can_resample(self.size, smoothing, arl0, self.two_sided):
+            found = pool_limit(pool, smoothing, arl0, self.two_sided, seed, progress, drift)
+        else:
+            covariance = pool.T @ pool / len(pool)
+            variances, axes = np.linalg.eigh(covariance)
+            found = normal_limit(
+                axes @ np.sqrt(np.abs(variances)) * drift, covariance, smoothing, arl0, False, progress
+            )
+            warnings += (
+                "This ARL0 is too long to resample; the limit takes the reference's features as normal.",
+            )
+        fit |= {"mean": mean.tolist(), "frequencies": frequencies.mean(axis=0).tolist(), "frames": len(pool)}
+        center = mean.item() if self.two_sided else 0.0
+        return Calibration(Limit(found.limit, found.arl0, "reference", warnings), center, fit)
 
 
 def fitted(fit: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> np.ndarray:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sopwatch.errors import InputError
+
 # Called with the share of the work that is done. An exception that it raises cancels the work.
 Progress = Callable[[float], object]
 
@@ -12,6 +14,15 @@ class Limit(NamedTuple):
     arl0: float
     method: str
     warnings: tuple[str, ...] = ()
+
+
+def check_reached(reached: float, arl0: float) -> None:
+    """Refuse a design whose false alarms would come far more often than was asked."""
+    if reached < arl0 / 5:
+        raise InputError(
+            f"an ARL0 of {arl0:,.0f} cannot be reached: the statistic takes so few values here that the "
+            f"nearest is {reached:,.1f}; lower smoothing or arl0, or use a larger grid"
+        )
 
 
 def span(progress: Progress, start: float, end: float) -> Progress:

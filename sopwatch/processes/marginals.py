@@ -23,6 +23,11 @@ class Family(Model):
         """The mean, or the middle of a symmetric distribution that has none."""
         return 0.0
 
+    @property
+    def kurtosis(self) -> float:
+        """The fourth central moment over the squared variance."""
+        return 3.0
+
     @abstractmethod
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         """Independent values, as float64."""
@@ -42,6 +47,10 @@ class Uniform(Family):
     def expected(self) -> float:
         return 0.5
 
+    @property
+    def kurtosis(self) -> float:
+        return 1.8
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return rng.random(size)
 
@@ -53,12 +62,20 @@ class Exponential(Family):
     def expected(self) -> float:
         return 1.0
 
+    @property
+    def kurtosis(self) -> float:
+        return 9.0
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return rng.standard_exponential(size)
 
 
 class Laplace(Family):
     family: Literal["laplace"] = "laplace"
+
+    @property
+    def kurtosis(self) -> float:
+        return 6.0
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return rng.standard_exponential(size) - rng.standard_exponential(size)
@@ -69,6 +86,10 @@ class StudentT(Family):
 
     family: Literal["student_t"] = "student_t"
     df: float = Field(ge=0.5, le=1e6)
+
+    @property
+    def kurtosis(self) -> float:
+        return 3 + 6 / (self.df - 4) if self.df > 4 else math.inf
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return rng.standard_normal(size) / np.sqrt(rng.standard_gamma(self.df / 2, size) * (2 / self.df))
@@ -83,6 +104,10 @@ class Weibull(Family):
     def expected(self) -> float:
         return self.scale * math.gamma(1 + 1 / self.shape)
 
+    @property
+    def kurtosis(self) -> float:
+        return _kurtosis(*(math.gamma(1 + power / self.shape) for power in (1, 2, 3, 4)))
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return self.scale * rng.standard_exponential(size) ** (1 / self.shape)
 
@@ -94,6 +119,10 @@ class SkewNormal(Family):
     @property
     def expected(self) -> float:
         return self.skew / math.hypot(1, self.skew) * math.sqrt(2 / math.pi)
+
+    @property
+    def kurtosis(self) -> float:
+        return 3 + 2 * (math.pi - 3) * (self.expected**2 / (1 - self.expected**2)) ** 2
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return (self.skew * np.abs(rng.standard_normal(size)) + rng.standard_normal(size)) / math.hypot(
@@ -111,6 +140,11 @@ class NormalMixture(Family):
     def expected(self) -> float:
         return sum(self.means) / len(self.means)
 
+    @property
+    def kurtosis(self) -> float:
+        squares = np.subtract(self.means, self.expected) ** 2
+        return float((squares**2 + 6 * squares + 3).mean() / (squares.mean() + 1) ** 2)
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return rng.choice(self.means, size) + rng.standard_normal(size)
 
@@ -123,6 +157,10 @@ class Bernoulli(Family):
     def expected(self) -> float:
         return self.p
 
+    @property
+    def kurtosis(self) -> float:
+        return 1 / (self.p * (1 - self.p)) - 3
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return (rng.random(size) < self.p).astype(np.float64)
 
@@ -134,6 +172,10 @@ class Poisson(Family):
     @property
     def expected(self) -> float:
         return self.mean
+
+    @property
+    def kurtosis(self) -> float:
+        return 3 + 1 / self.mean
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return draw_poisson(rng, self.mean, size)
@@ -150,8 +192,21 @@ class ZeroInflatedPoisson(Family):
     def expected(self) -> float:
         return self.mean
 
+    @property
+    def kurtosis(self) -> float:
+        if not self.zero_share:
+            return 3 + 1 / self.mean
+        rate = self.mean / (1 - self.zero_share)
+        moments = (1, 1 + rate, 1 + 3 * rate + rate**2, 1 + 7 * rate + 6 * rate**2 + rate**3)
+        return _kurtosis(*(self.mean * moment for moment in moments))
+
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
         return draw_poisson(rng, self.mean / (1 - self.zero_share), size, self.zero_share)
+
+
+def _kurtosis(first: float, second: float, third: float, fourth: float) -> float:
+    """From the moments about 0."""
+    return (fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4) / (second - first**2) ** 2
 
 
 def draw_poisson(rng: Generator, mean: float, size: Size, zero_share: float = 0.0) -> np.ndarray:

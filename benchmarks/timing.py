@@ -1,0 +1,28 @@
+"""Clocks and tables for the benchmarks."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+def best_seconds(work: Callable[[], object], budget: float = 0.2) -> float:
+    """The shortest of at least three timings, after one call to warm up."""
+    work()
+    times, end = list[float](), time.perf_counter() + budget
+    while len(times) < 3 or time.perf_counter() < end:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@contextmanager
+def stopwatch() -> Iterator[None]:
+    """Print how long the block took."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    yield
+    print(f"\n{time.perf_counter() - wall:.1f} s on the clock, {time.process_time() - cpu:.1f} s of CPU")
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, ["---"] * len(header), *rows])
