@@ -2,11 +2,12 @@
 
 import operator
 import os
+import re
 import sys
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from sopwatch.errors import InputError
@@ -20,6 +21,8 @@ from sopwatch.formats.source import HEAD_BYTES, Source
 __all__ = ["EventSettings", "Frame", "InputSettings", "ReadLimits", "decode", "effort", "read_frames"]
 
 _NO_TOTALS = dict.fromkeys(("bytes", "frames", "decoded_bytes"), sys.maxsize)
+# Not GeoJSON, where a few bytes of events can ask for thousands of frames.
+_ONE_JSON_GRID = re.compile(rb'\s*(?:\[\s*\[|\{\s*"(?:values|observed_at)")')
 
 
 def read_frames(
@@ -79,14 +82,10 @@ def effort(data: bytes) -> Effort:
                 return "inline"
     except InputError:
         return "inline"  # `decode` refuses it as quickly.
-    # Only a plain grid: a few bytes of events can ask for thousands of frames.
-    if (
-        kind.module == "json_grid"
-        and len(data) <= 2**15
-        and data.count(b"{") <= 1
-        and b"oordinates" not in data
-    ):
-        return "inline" if data.count(b"[") <= 200 and data.count(b",") <= 5000 else "process"
+    if kind.module == "json_grid" and len(data) <= 2**15 and _ONE_JSON_GRID.match(head):
+        text = np.frombuffer(data, np.uint8)
+        if np.count_nonzero(text == ord(",")) <= 4000 and np.count_nonzero(text == ord("[")) <= 128:
+            return "inline"
     return kind.effort
 
 
@@ -120,7 +119,7 @@ def _open(source: Any) -> Source:
     try:
         path = os.path.abspath(source)
         if os.path.isfile(path):
-            return Source(None, partial(open, path, "rb"), os.path.getsize(path))
+            return Source(None, lambda: open(path, "rb"), os.path.getsize(path))
         with open(path, "rb") as pipe:  # It can be read only once.
             return Source(pipe.read())
     except (OSError, ValueError) as error:

@@ -27,7 +27,8 @@ def matches(values: np.ndarray, marker: float) -> np.ndarray:
     largest = float(np.finfo(values.dtype).max)
     # Tools print the largest float32 with anything from 6 to 17 digits.
     if abs(abs(float(marker)) / largest - 1) < 2e-6:
-        return (values == stored) | (values == np.copysign(largest, marker).astype(values.dtype))
+        edge = largest * (1 - 2e-6)
+        return values >= edge if marker > 0 else values <= -edge
     return values == stored
 
 

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import starmap
 from typing import Any
@@ -15,11 +17,21 @@ from sopwatch.errors import InputError
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import listing, quote
 from sopwatch.formats.reading import Reading
+from sopwatch.formats.registry import reader
 from sopwatch.formats.source import Source
+
+_GRID_START = re.compile(rb'[^\[{]*(?:\[\s*\[|[\[\s]*\{\s*"(?:values|observed_at)")')
+_GRID_END = re.compile(rb"\]\s*\]")
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
-    document = _parse(source.read())
+    data = source.read()
+    if len(data) > 2**16 and (reading.settings.events is None or _GRID_START.match(data)):
+        _check_size(data, reading)
+    document = _parse(data)
+    if _lists_events(document, reading):
+        yield from reader("geojson")(document, reading)
+        return
     if not _is_stack(document):
         yield _frame(document, reading)
         return
@@ -31,6 +43,27 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
             raise type(error)(f"frame {number}: {error}") from None
 
 
+def _check_size(data: bytes, reading: Reading) -> None:
+    """JSON has no header, and takes many times its size once parsed, so count the commas first."""
+    if not _GRID_START.match(data):
+        return
+    reading.check_decoded(reading.decoded + data.count(b",") * 8)
+    start = 0
+    for frames, end in enumerate(_GRID_END.finditer(data), 1):
+        reading.check_frames(frames)
+        # Two of the commas may belong to what stands between grids.
+        reading.check_cell_count(data.count(b",", start, end.start()) - 2)
+        start = end.end()
+    reading.check_cell_count(data.count(b",", start) - 2)
+
+
+def _lists_events(document: Any, reading: Reading) -> bool:
+    first = document[0] if isinstance(document, list) and document else document
+    if not isinstance(first, dict) or "values" in first:
+        return False
+    return reading.settings.events is not None or first.get("type") in ("FeatureCollection", "Feature")
+
+
 def _parse(data: bytes) -> Any:
     try:
         return orjson.loads(data)
@@ -38,8 +71,11 @@ def _parse(data: bytes) -> Any:
         pass
     # Slower, but it takes a byte-order mark, NaN and Infinity.
     try:
-        return json.loads(data)
+        return json.loads(data.decode("utf-8-sig", "replace"))
     except json.JSONDecodeError as error:
+        if error.msg == "Extra data" and "\n" not in error.doc[: error.pos].strip():
+            with suppress(ValueError, RecursionError):  # One document a line.
+                return [json.loads(line) for line in error.doc.split("\n") if line.strip()]
         if error.pos >= len(error.doc.rstrip()):
             raise InputError("the JSON is cut off") from None
         raise InputError(

@@ -1,6 +1,7 @@
 """One reading of one file: its settings, and what is left of its limits."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from sopwatch.errors import InputError, TooLargeError
 from sopwatch.formats.cells import matches, with_missing
@@ -28,6 +29,14 @@ class Reading:
                 f"a frame of {rows}×{columns} is past the limit of {self.limits.cells:,} cells per frame"
             )
 
+    def check_cell_count(self, cells: int) -> None:
+        """For text, whose cells can be counted before its shape is known."""
+        if cells > self.limits.cells:
+            raise TooLargeError(
+                f"a frame of {cells:,} cells or more is past the limit of "
+                f"{self.limits.cells:,} cells per frame"
+            )
+
     def check_frames(self, frames: int) -> None:
         if self.frames + frames > self.limits.frames:
             raise TooLargeError(
@@ -49,6 +58,23 @@ class Reading:
         self.check_cells(rows, columns)
         self.check_frames(frames)
         self.check_decoded(self.decoded + frames * rows * columns * cell_bytes)
+
+    def count_unpacked(self, size: int) -> None:
+        self.unpacked += size
+        self.check_decoded(self.unpacked)
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        """Enter a layer of archive or compression."""
+        if self.depth >= self.limits.nesting:
+            raise TooLargeError(
+                f"the nesting of archives and compression is past the limit of {self.limits.nesting} layers"
+            )
+        self.depth += 1
+        try:
+            yield
+        finally:
+            self.depth -= 1
 
     def read(self, source: Source) -> Iterator[Frame]:
         """The frames of the whole file: cropped, with `nodata` applied, and counted against the limits."""

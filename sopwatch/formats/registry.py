@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from sopwatch.errors import InputError
 from sopwatch.formats.frame import Frame
+from sopwatch.formats.messages import quote
 
 Effort = Literal["inline", "thread", "process"]
 
@@ -19,22 +20,60 @@ class Format(NamedTuple):
     signature: bytes  # a regular expression for the first bytes
 
 
-# The first that matches wins.
+_TEXT_START = rb"(?:\xef\xbb\xbf)?\s*"
+
+# The first that matches wins. A module's reader is `read`, unless another function follows a colon.
 FORMATS = (
     Format(".npy", "npy", "thread", rb"\x93NUMPY"),
-    Format("JSON", "json_grid", "process", rb"(?:\xef\xbb\xbf)?\s*[\[{]"),
+    Format("tar", "archives:read_tar", "process", rb".{257}ustar[ \0]"),
+    Format("zip", "archives:read_zip", "process", rb"PK(?:\x03\x04|\x05\x06)"),
+    Format("compressed", "compressed", "process", rb"\x1f\x8b|BZh[1-9][1\x17]|\xfd7zXZ\0"),
+    Format("PNG", "png", "thread", rb"\x89PNG"),
+    Format("JPEG", "pictures:read_jpeg", "thread", rb"\xff\xd8\xff"),
+    Format("WebP", "pictures:read_webp", "process", rb"RIFF....WEBP"),
+    Format("GIF", "pictures:read_gif", "process", rb"GIF8[79]a"),
+    Format("BMP", "pictures:read_bmp", "process", rb"BM.{12}[\x0c-\x7c]\0\0\0"),
+    Format("TIFF", "tiff", "process", rb"II[*+]\0|MM\0[*+]"),
+    Format("PGM", "pgm", "process", rb"P[2356]\s+[#\d]"),
+    Format("netCDF", "netcdf3", "process", rb"CDF[\x01\x02\x05]"),
+    Format("HDF5", "hdf5", "process", rb"(?:|.{512}|.{1024}|.{2048})\x89HDF\r\n\x1a\n"),
+    Format("RADOLAN", "radolan", "process", rb"[A-Z%][A-Z\d]\d{15}[^\x03]{0,200}?(?:BY|GP)[ \d]"),
+    Format("UTF-16", "unicode", "process", rb"\xff\xfe|\xfe\xff|(?:[\t-\xff]\0){4}|(?:\0[\t-\xff]){4}"),
+    Format("JSON", "json_grid", "process", _TEXT_START + rb'(?:\{|\[\s*(?:[-\[\]{"\d]|null|NaN|\Z))'),
+    Format("ESRI ASCII", "esri", "process", _TEXT_START + rb"(?i:ncols|nrows|[xy]llc\w+)[ \t]+[-\d]"),
+    Format("text", "delimited", "process", rb"(?!%PDF|\s*<[?!a-zA-Z])[^\0-\x08\x0e-\x19\x1c-\x1f]+\Z"),
 )
+
+# Formats that people try, and what to send in their place.
+_NOT_READ = {
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded; save the array with numpy.save",
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected Office file; save it as xlsx or CSV",
+    rb".{0,80}GRIB": "GRIB, which is not read; convert it to netCDF",
+    rb"\x0e\x03\x13\x01": "HDF4, which is not read; convert it to netCDF",
+    rb"PAR1": "Parquet, which is not read; save it as CSV",
+    rb"P[147fF]\s": "a PBM, PAM or PFM image, which is not read; save it as PNG or TIFF",
+    rb"\s*<[?!a-zA-Z]": "HTML or XML, not a grid; did a download fail?",
+}
 
 _SIGNATURES = re.compile(b"|".join(b"(%b)" % kind.signature for kind in FORMATS), re.DOTALL)
 
 
 def identify(head: bytes) -> Format:
     match = _SIGNATURES.match(head)
-    if match is None or match.lastindex is None:
-        raise InputError("the file is in no format that can be read" if head else "the file is empty")
-    return FORMATS[match.lastindex - 1]
+    if match and match.lastindex:
+        return FORMATS[match.lastindex - 1]
+    if not head:
+        raise InputError("the file is empty")
+    for signature, advice in _NOT_READ.items():
+        if re.match(signature, head, re.DOTALL):
+            raise InputError(f"the file is {advice}")
+    raise InputError(
+        f"the file's format is not known: it starts with {quote(head[:12])}. Send JSON, .npy, .npz, an "
+        "image, a table, netCDF, HDF5, RADOLAN or ESRI ASCII"
+    )
 
 
 @cache
 def reader(module: str) -> Callable[..., Iterator[Frame]]:
-    return import_module(f"sopwatch.formats.{module}").read
+    module, _, function = module.partition(":")
+    return getattr(import_module(f"sopwatch.formats.{module}"), function or "read")

@@ -1,0 +1,56 @@
+"""From a picture's pixels to one upright grid."""
+
+import numpy as np
+
+from sopwatch.errors import InputError
+
+Channel = str | int | None
+
+_COLOURS = ("red", "green", "blue")
+
+
+def grey(pixels: np.ndarray, channel: Channel) -> np.ndarray:
+    """Luminance or one channel of grey, grey and alpha, RGB or RGBA pixels."""
+    if pixels.ndim == 2:
+        pixels = pixels[..., None]
+    bands = pixels.shape[2]
+    if isinstance(channel, int):
+        # A grey picture has the same value in each colour.
+        return band(pixels, 0 if bands < 3 and channel < 3 else channel)
+    if bands < 3:
+        return band(pixels, 0)
+    return luminance(pixels) if channel is None else band(pixels, _COLOURS.index(channel))
+
+
+def band(pixels: np.ndarray, index: int) -> np.ndarray:
+    if index >= pixels.shape[2]:
+        raise InputError(f"channel is {index}, but the image has only channels 0 to {pixels.shape[2] - 1}")
+    return np.ascontiguousarray(pixels[..., index])
+
+
+def luminance(pixels: np.ndarray) -> np.ndarray:
+    """Rec. 601, not rounded, because rounding would make ties. Grey stored as colour keeps its depth."""
+    red, green, blue = pixels[..., 0], pixels[..., 1], pixels[..., 2]
+    if all(np.array_equal(red[rows], other[rows]) for rows in (0, ...) for other in (green, blue)):
+        return band(pixels, 0)
+    # With whole weights the sum is exact, so colours of equal luminance tie.
+    result = np.empty(red.shape, np.float32 if pixels.itemsize == 1 else np.float64)
+    weights = np.array([299, 587, 114], result.dtype)
+    step = max(1, 2**15 // red.shape[1])
+    with np.errstate(all="ignore"):
+        for top in range(0, len(result), step):
+            rows = slice(top, top + step)
+            total = red[rows] * weights[0] + green[rows] * weights[1] + blue[rows] * weights[2]
+            np.divide(total, 1000, out=result[rows])
+    return result
+
+
+def upright(values: np.ndarray, orientation: object) -> np.ndarray:
+    """Apply an EXIF or TIFF orientation."""
+    if orientation in (5, 6, 7, 8):
+        values = values.T
+    if orientation in (2, 3, 6, 7):
+        values = values[:, ::-1]
+    if orientation in (3, 4, 7, 8):
+        values = values[::-1]
+    return np.ascontiguousarray(values)

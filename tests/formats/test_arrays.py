@@ -1,0 +1,135 @@
+"""JSON, .npy, .npz, and archives and compression around them."""
+
+import bz2
+import gzip
+import json
+import lzma
+import tarfile
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+
+from sopwatch.formats import read_frames
+from tests.formats.files import GRID, grid, grids, npy, picture, refused, same, tarred, written, zipped
+
+STACK = np.stack([GRID, GRID + 1, GRID + 2])
+
+
+@pytest.mark.parametrize("dtype", ["u1", "<i2", ">i2", ">f4", "f8", "f2", "?"])
+@pytest.mark.parametrize("order", "CF")
+def test_npy_keeps_its_depth_in_any_byte_order_and_layout(tmp_path, dtype, order):
+    for array in (GRID, STACK):
+        array = np.asarray(array, dtype, order=order)
+        (tmp_path / "a").write_bytes(npy(array))
+        for source in (npy(array), tmp_path / "a"):
+            frames = grids(source)
+            same(frames, array.reshape(-1, 3, 4))
+            assert frames[0].dtype == array.dtype.newbyteorder("=")
+
+
+def test_npy_bytes_are_not_copied():
+    data = npy(GRID)
+    assert np.shares_memory(grid(data), np.frombuffer(data, np.uint8))
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (npy(np.array([[{}]]), allow_pickle=True), "pickled"),
+        (npy(GRID)[:-1], "cut off"),
+        (npy(GRID)[:20], "cut off"),
+        (npy(GRID) * 2, "goes on after"),
+        (npy(GRID.ravel()), r"shape \(12,\)"),
+        (npy(GRID.astype(complex)), "not real numbers"),
+        (npy(GRID.astype(str)), "not real numbers"),
+        (b"[[1, 2], [3]]", "row 2 has 1 values but row 1 has 2"),
+        (b'[[1, 2], [3, "4"]]', "row 2, column 2 is the text '4'"),
+        (b"[[1, 2], [3, [4]]]", "row 2, column 2"),
+        (b"[[1, 2], 3]", "row 2 is"),
+        (b"[[1, 2], [3,", "cut off"),
+        (b"[[1, 2] [3, 4]]", "line 1, column 9"),
+        (b"[1, 2]", "list of rows"),
+        (b"[[]]", "no cells"),
+        (b"[" * 50_000, "nested too deeply"),
+        (b'{"grid": [[1]]}', '"values"'),
+        (b'{"values": [[1]], "observed": 1}', "'observed'"),
+        (b'{"values": [[1]], "observed_at": "noon"}', "observed_at is 'noon'"),
+        (b"[[[1]], [[1], [2, 3]]]", "frame 2: the rows are ragged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_array_is_refused_with_its_cause(data, cause):
+    refused(data, cause)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_json_is_read_with_a_mark_and_with_null_or_nan(encoding):
+    same(grid("\n[[1, null],\r\n [NaN, 2.5]]".encode(encoding)), [[1, np.nan], [np.nan, 2.5]])
+
+
+def test_a_json_frame_gives_its_time_in_utc():
+    (frame,) = read_frames(b'{"observed_at": "2024-05-01T14:00:00+02:00", "values": [[1]]}')
+    assert frame.observed_at == datetime(2024, 5, 1, 12, tzinfo=UTC)
+    assert frame.observed_at.tzinfo is UTC
+
+
+def test_json_holds_several_frames_as_a_list_or_one_a_line():
+    objects = [{"values": rows} for rows in STACK.tolist()]
+    for text in (json.dumps(STACK.tolist()), json.dumps(objects), "\n".join(map(json.dumps, objects))):
+        same(grids(text.encode()), STACK)
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_npz_gives_its_only_grid_or_the_one_named(save):
+    same(grids(written(lambda file: save(file, rain=STACK, lat=GRID, hours=[1, 2, 3]))), STACK)
+    both = written(lambda file: save(file, rain=GRID, snow=GRID + 1))
+    refused(both, "set variable to one of 'rain', 'snow'")
+    refused(both, "no array 'hail'", variable="hail")
+    same(grid(both, variable="snow"), GRID + 1)
+    refused(written(lambda file: save(file, a=np.array([[{}]]))), "pickled")
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_any_format_may_be_compressed(compress):
+    for data in (npy(GRID), picture(GRID, "PNG"), tarred({"a": npy(GRID)})):
+        same(grid(compress(data)), GRID)
+    refused(compress(npy(GRID))[:-9], "damaged or cut off")
+
+
+def test_a_large_gzip_with_a_wrong_checksum_is_refused():
+    data = gzip.compress(npy(np.zeros((20, 1000, 1000), np.uint8)), 1)
+    refused(data[:-8] + b"\0\0\0\0" + data[-4:], "CRC")
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_an_archive_is_read_in_name_order_with_numbers_by_value(pack):
+    same(grids(pack({"f10.npy": npy(STACK[2]), "f1.npy": npy(STACK[0]), "f2.npy": npy(STACK[1])})), STACK)
+
+
+@pytest.mark.parametrize("pack", [zipped, tarred])
+def test_side_files_are_passed_over_but_an_unreadable_member_is_named(pack):
+    side = dict.fromkeys(["__MACOSX/._a", "d/.DS_Store", "a.prj", "a.aux.xml", "README.txt"], b"\0\1")
+    same(grid(pack({"./d/a.gz": gzip.compress(npy(GRID)), **side})), GRID)
+    refused(pack({"a": npy(GRID), "b.bin": b"\0\1"}), "in 'b.bin'")
+
+
+def test_a_tar_cut_between_members_is_refused():
+    refused(tarred({"a": npy(GRID), "b": npy(GRID)})[:1024], "cut off")
+
+
+def test_archive_paths_and_links_touch_no_other_file(tmp_path, monkeypatch):
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    other = tmp_path / "other.npy"
+    other.write_bytes(npy(GRID + 50))
+    for pack in (zipped, tarred):
+        same(grids(pack({"../other.npy": npy(GRID), str(other): npy(GRID)})), [GRID, GRID])
+    refused(tarred({"a": (tarfile.SYMTYPE, str(other))}), "link")
+    refused(tarred({"a": (tarfile.LNKTYPE, str(other))}), "not found")
+    same(np.load(other), GRID + 50)
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["other.npy", "work"]
+
+
+def test_a_hard_link_within_a_tar_repeats_its_member():
+    same(grids(tarred({"a": npy(GRID), "b": (tarfile.LNKTYPE, "a")})), [GRID, GRID])

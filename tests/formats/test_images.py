@@ -1,0 +1,146 @@
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image, ImageOps
+
+from tests.formats.files import GRID, grid, grids, picture, refused, same, tiff, written
+
+DEEP = GRID.astype(np.uint16) + 40_000
+RGB = np.random.default_rng(1).integers(0, 256, (3, 4, 3), np.uint8)
+LUMINANCE = RGB @ [0.299, 0.587, 0.114]
+GEO_KEYS = (34735, "H", 8, (1, 1, 0, 1, 1024, 0, 1, 2))
+LOSSLESS = [("PNG", {}), ("BMP", {}), ("TIFF", {}), ("PPM", {}), ("WEBP", {"lossless": True, "exact": True})]
+
+
+@pytest.mark.parametrize(("kind", "options"), [*LOSSLESS, ("GIF", {})])
+def test_grey_stays_eight_bit(kind, options):
+    values = grid(picture(GRID, kind, **options))
+    same(values, GRID)
+    assert values.dtype == np.uint8
+
+
+@pytest.mark.parametrize(("kind", "options"), LOSSLESS)
+def test_colour_is_luminance_or_one_channel_and_alpha_is_ignored(kind, options):
+    for pixels in (RGB, np.dstack([RGB, GRID - 1])):
+        data = picture(pixels, kind, **options)
+        np.testing.assert_allclose(grid(data), LUMINANCE, rtol=1e-6)
+        same(grid(data, channel="green"), RGB[..., 1])
+        same(grid(data, channel=2), RGB[..., 2])
+        refused(data, "only channels", channel=7)
+
+
+@pytest.mark.parametrize("kind", ["PNG", "BMP", "TIFF", "GIF"])
+def test_a_palette_is_read_by_colour(kind):
+    image = Image.frombytes("P", (4, 3), GRID.tobytes())
+    image.putpalette([255 - index for index in range(256) for _ in "rgb"])
+    same(grid(picture(image, kind)), 255 - GRID)
+
+
+def test_sixteen_bits_are_kept_in_grey_beside_alpha_and_in_colour():
+    same(grid(imagecodecs.png_encode(DEEP)), DEEP)
+    same(grid(imagecodecs.png_encode(np.dstack([DEEP, DEEP[::-1]]))), DEEP)
+    colour = np.dstack([DEEP, DEEP + 1, DEEP + 2])
+    ppm = b"P6 4 3 65535\n" + colour.astype(">u2").tobytes()
+    for data in (imagecodecs.png_encode(colour), tiff(colour, photometric="rgb"), ppm):
+        same(grid(data, channel="blue"), DEEP + 2)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "WEBP", "TIFF"])
+def test_exif_orientation_is_applied(kind, orientation):
+    image = Image.fromarray(np.kron(GRID * 20, np.ones((8, 8), np.uint8)))
+    image.getexif()[274] = orientation
+    data = picture(
+        image,
+        kind,
+        exif=image.getexif(),
+        **{"JPEG": {"quality": 100}, "WEBP": {"lossless": True}}.get(kind, {}),
+    )
+    same(grid(data), ImageOps.exif_transpose(image))
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "TIFF"])
+def test_ink_is_read_as_brightness(kind):
+    pixels = np.kron(GRID * 20, np.ones((8, 8), np.uint8))
+    np.testing.assert_allclose(grid(picture(Image.fromarray(pixels).convert("CMYK"), kind)), pixels, atol=2)
+
+
+@pytest.mark.parametrize(("kind", "options"), [("PNG", {}), ("GIF", {}), ("WEBP", {"lossless": True})])
+def test_an_animation_gives_each_frame(kind, options):
+    data = picture(GRID, kind, save_all=True, append_images=[Image.fromarray(GRID * 2)], **options)
+    same(grids(data), [GRID, GRID * 2])
+
+
+@pytest.mark.parametrize("kind", ["PNG", "JPEG", "BMP", "TIFF", "PPM", "WEBP"])
+def test_a_cut_off_image_is_refused(kind):
+    data = picture(np.random.default_rng(1).integers(0, 256, (64, 64), np.uint8), kind)
+    refused(data[: len(data) * 3 // 4], "cut off")
+
+
+def test_pgm_keeps_its_own_values_whether_binary_or_plain():
+    values = (GRID.astype(int) * 300).astype(">u2")
+    same(grid(b"P5\n# a camera\n4 3\n4095\n" + values.tobytes()), values)
+    same(grid(b"P2 4 3 4095\n" + " ".join(map(str, values.ravel())).encode()), values)
+    same(grid(b"P5\r\n4 3\r\n255\r\n" + GRID.tobytes()), GRID)
+    same(grids((b"P5 4 3 255\n" + GRID.tobytes()) * 2), [GRID, GRID])
+
+
+@pytest.mark.parametrize("dtype", ["u2", "i2", "u4", "f4", "f8"])
+@pytest.mark.parametrize(
+    "options", [{"byteorder": ">"}, {"compression": "lzw", "bigtiff": True}, {"tile": (16, 16)}]
+)
+def test_tiff_keeps_its_depth(dtype, options):
+    values = grid(tiff(GRID.astype(dtype) * 1000, **options))
+    same(values, GRID.astype(dtype) * 1000)
+    assert values.dtype == dtype
+
+
+@pytest.mark.parametrize("pages", [2, 3, 4, 5])
+@pytest.mark.parametrize("options", [{}, {"truncate": True}, {"imagej": True, "truncate": True}])
+def test_each_tiff_page_is_a_frame(pages, options):
+    stack = np.stack([GRID + page for page in range(pages)])
+    same(grids(tiff(stack, **options)), stack)
+
+
+def test_a_tiff_cut_between_pages_is_refused():
+    data = picture(GRID, "TIFF", save_all=True, append_images=[Image.fromarray(GRID)])
+    refused(data[: len(data) // 2], "cut off")
+
+
+def test_overviews_are_not_frames_and_a_mask_marks_missing_cells():
+    def write(stream):
+        with tifffile.TiffWriter(stream) as file:
+            file.write(GRID, photometric="minisblack")
+            file.write(GRID != 8, photometric="mask", subfiletype=4)
+            file.write(GRID[::2, ::2], photometric="minisblack", subfiletype=1)
+
+    same(grid(written(write)), np.where(GRID == 8, np.nan, GRID))
+
+
+@pytest.mark.parametrize("layout", ["contig", "separate"])
+def test_bands_that_are_not_colours_need_a_channel(layout):
+    data = tiff(RGB if layout == "contig" else np.moveaxis(RGB, 2, 0), planarconfig=layout)
+    refused(data, "3 bands; set channel")
+    same(grid(data, channel=1), RGB[..., 1])
+
+
+def test_a_tiff_whose_zero_is_white_is_read_as_brightness():
+    same(grid(tiff(GRID, photometric="miniswhite")), 255 - GRID)
+
+
+def test_geotiff_nodata_is_missing_and_values_are_scaled():
+    items = '<Item name="SCALE" sample="0" role="scale">0.5</Item><Item name="OFFSET" sample="0" role="offset">-1</Item>'
+    tags = [(42113, "s", 0, "8"), (42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>")]
+    same(grid(tiff(GRID, extratags=tags)), np.where(GRID == 8, np.nan, GRID / 2 - 1))
+
+
+def test_the_lowest_float_is_nodata_however_it_is_rounded():
+    values = np.float32([[np.finfo(np.float32).min, 1]])
+    same(grid(tiff(values, extratags=[(42113, "s", 0, "-3.40282e+38")])), [[np.nan, 1]])
+
+
+def test_a_geotiff_stored_south_up_is_turned():
+    matrix = (34264, "d", 16, (1, 0, 0, 5, 0, 1, 0, 50, 0, 0, 0, 0, 0, 0, 0, 1))
+    same(grid(tiff(GRID, extratags=[matrix, GEO_KEYS])), GRID[::-1])
+    same(grid(tiff(GRID, extratags=[matrix])), GRID)
