@@ -1,0 +1,1 @@
+"""Background work. Started by `sopwatch serve` and `sopwatch worker`."""

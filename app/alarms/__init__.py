@@ -1,0 +1,1 @@
+"""Alarms, as episodes of signalling frames."""

@@ -1,0 +1,45 @@
+from fastapi import APIRouter, Response
+
+from app import pictures
+from app.alarms import service
+from app.alarms.schemas import Alarm, Status
+from app.web.fields import Id, Name, Order, UseStores
+from app.web.paging import Page, UsePaging
+from app.webhooks import service as webhooks
+from app.webhooks.schemas import Delivery
+
+router = APIRouter(prefix="/v1/alarms", tags=["alarms"])
+
+
+@router.get("")
+def list_alarms(
+    stores: UseStores,
+    paging: UsePaging,
+    monitor: Name | None = None,
+    status: Status | None = None,
+    order: Order = "desc",
+) -> Page[Alarm]:
+    """Newest first."""
+    return service.page(stores, monitor, status, order == "desc", paging)
+
+
+@router.get("/{id}")
+def get_alarm(stores: UseStores, id: Id) -> Alarm:
+    return service.get(stores, id)
+
+
+@router.post("/{id}/acknowledge")
+def acknowledge_alarm(stores: UseStores, id: Id) -> Alarm:
+    """Note that someone has seen it. It stays open until the frames are quiet."""
+    return service.get(stores, id, acknowledge=True)
+
+
+@router.get("/{id}/image", response_class=Response, responses={200: {"content": {"image/png": {}}}})
+def get_alarm_image(stores: UseStores, id: Id, view: pictures.View = "both") -> Response:
+    """The frame that opened the alarm, beside a map of where it departs from the baseline."""
+    return Response(service.image(stores, id, view), media_type="image/png")
+
+
+@router.get("/{id}/deliveries")
+def list_alarm_deliveries(stores: UseStores, id: Id, paging: UsePaging) -> Page[Delivery]:
+    return webhooks.deliveries(stores, paging, alarm_id=service.get(stores, id).id)

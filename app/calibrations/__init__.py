@@ -1,0 +1,1 @@
+"""Requests for a limit, and their results."""

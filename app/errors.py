@@ -1,0 +1,36 @@
+"""Errors that are told to a person in a sentence."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+class StartupError(Exception):
+    """A command cannot start. The message says what to change."""
+
+
+class Problem(Exception):
+    """A refused request. `reason` labels the refusals metric; `detail` says what to change."""
+
+    def __init__(self, status: int, reason: str, detail: str) -> None:
+        super().__init__(detail)
+        self.status, self.reason, self.detail = status, reason, detail
+
+
+def not_found(kind: str, name: object) -> Problem:
+    return Problem(404, "not_found", f"there is no {kind} {name!r}")
+
+
+def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Pydantic's errors as one line. The values are left out, since one may be a secret."""
+    return "; ".join(_describe(error) for error in errors[:5])
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    if error["type"] == "json_invalid":
+        return f"the body is not valid JSON: {error.get('ctx', {}).get('error', error['msg'])}"
+    path = [str(part)[:80] for part in error["loc"]]
+    if len(path) > 1 and path[0] in ("body", "query", "path", "header"):
+        del path[0]
+    unknown = error["type"] == "extra_forbidden"
+    message = "unknown field" if unknown else error["msg"].removeprefix("Value error, ")
+    return f"{'.'.join(path)}: {message}" if path else message

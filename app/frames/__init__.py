@@ -1,0 +1,1 @@
+"""The way of a frame: decode, step, commit."""

@@ -1,0 +1,86 @@
+import re
+from datetime import datetime
+from urllib.parse import parse_qsl
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+
+from app.errors import Problem, not_found
+from app.frames import multipart
+from app.frames.intake import Intake, Posted
+from app.observations.schemas import Observation
+from app.web.fields import NAME, Time
+from sopwatch.errors import InputError, TooLargeError
+
+router = APIRouter(tags=["frames"])
+
+PATH = "/v1/monitors/{name}/frames"
+_is_name = re.compile(NAME).fullmatch
+_time = TypeAdapter(Time)
+_FILE = {"type": "string", "format": "binary"}
+_ROWS = {"type": "array", "items": {"type": "array", "items": {"type": ["number", "null"]}}}
+
+
+class Taken(BaseModel):
+    observations: list[Observation]
+    events_outside: int | None = Field(None, description="For event lists: how many fell outside the box.")
+
+
+# The route reads its own parameters: FastAPI's way of doing so costs more than judging a small frame.
+@router.post(
+    PATH,
+    response_model=Taken,
+    responses={202: {"model": Taken, "description": "Kept until there is a limit; `signal` is null"}},
+    openapi_extra={
+        "parameters": [
+            {"name": "name", "in": "path", "required": True, "schema": {"type": "string", "pattern": NAME}},
+            {"name": "observed_at", "in": "query", "schema": {"type": "string", "format": "date-time"}},
+            {"name": "Idempotency-Key", "in": "header", "schema": {"type": "string"}},
+        ],
+        "requestBody": {
+            "required": True,
+            "content": {
+                "application/json": {"schema": _ROWS, "example": [[1, 2], [4, 3]]},
+                "application/octet-stream": {"schema": _FILE},
+                "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _FILE}}},
+            },
+        },
+    },
+)
+async def post_frames(request: Request) -> Response:
+    """Send a file of one or more frames. Its format is told from its bytes. All frames count, or none."""
+    scope = request.scope
+    name, headers = scope["path_params"]["name"], scope["header"]
+    if not _is_name(name):
+        raise not_found("monitor", name[:100])
+    intake: Intake = scope["app"].state.intake
+    files, time = [scope["body"]], _time_in_query(scope["query_string"])
+    try:
+        if (content_type := headers.get(b"content-type", b""))[:10].lower() == b"multipart/":
+            most = intake.decoder.limits.frames
+            files, in_form = await intake.decoder.in_thread(multipart.split, files[0], content_type, most)
+            time = time or in_form
+        posted = Posted(files, _parse_time(time) if time else None, headers.get(b"idempotency-key"))
+        status, answer = await intake.take(name, posted)
+    except TooLargeError as error:
+        raise Problem(413, "too_large", str(error)) from None
+    return Response(answer, status, media_type="application/json")
+
+
+def _time_in_query(query: bytes) -> str | None:
+    if not query:
+        return None
+    given = dict(parse_qsl(query.decode("latin-1")))
+    if unknown := given.keys() - {"observed_at"}:
+        raise InputError(
+            f"unknown parameter {min(unknown)[:50]!r}; how files are read is the monitor's `input`"
+        )
+    return given.get("observed_at")
+
+
+def _parse_time(text: str) -> datetime:
+    try:
+        # An unescaped "+02:00" arrives as " 02:00".
+        return _time.validate_python(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text))
+    except ValidationError:
+        raise InputError(f"observed_at {text[:50]!r} is not a time like 2026-08-03T14:00:00Z") from None

@@ -1,0 +1,55 @@
+import anyio.to_thread
+from fastapi import APIRouter, Request, Response
+
+from app import pictures
+from app.errors import Problem
+from app.monitors import service
+from app.monitors.schemas import Monitor, MonitorCreate, MonitorUpdate
+from app.web.fields import Name, UseStores
+from app.web.paging import Page, UsePaging
+
+router = APIRouter(prefix="/v1/monitors", tags=["monitors"])
+
+
+@router.post("", status_code=201)
+def create_monitor(stores: UseStores, body: MonitorCreate, response: Response) -> Monitor:
+    """Frames may be posted at once. They are judged as soon as there is a limit."""
+    response.headers["Location"] = f"/v1/monitors/{body.name}"
+    return service.create(stores, body)
+
+
+@router.get("")
+def list_monitors(stores: UseStores, paging: UsePaging) -> Page[Monitor]:
+    return service.page(stores, paging)
+
+
+@router.get("/{name}")
+def get_monitor(stores: UseStores, name: Name) -> Monitor:
+    return service.get(stores, name)
+
+
+@router.patch("/{name}")
+def update_monitor(stores: UseStores, name: Name, body: MonitorUpdate) -> Monitor:
+    return service.change(stores, name, body)
+
+
+@router.delete("/{name}", status_code=204)
+def delete_monitor(stores: UseStores, name: Name) -> None:
+    """With its history and its alarms."""
+    service.delete(stores, name)
+
+
+@router.post("/{name}/reset")
+def reset_monitor(stores: UseStores, name: Name) -> Monitor:
+    """Back to the centre, resolving an open alarm. Limit, history and numbering stay."""
+    return service.reset(stores, name)
+
+
+@router.get("/{name}/image", response_class=Response, responses={200: {"content": {"image/png": {}}}})
+async def get_latest_image(request: Request, stores: UseStores, name: Name) -> Response:
+    """The latest frame as a picture, with missing cells marked."""
+    monitor = await anyio.to_thread.run_sync(service.get, stores, name)
+    grid = await request.app.state.intake.previews.latest(name) if monitor.frames else None
+    if grid is None:
+        raise Problem(404, "not_found", f"there is no picture of monitor {name} until its next frame")
+    return Response(await anyio.to_thread.run_sync(pictures.frame_png, grid), media_type="image/png")

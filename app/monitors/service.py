@@ -1,0 +1,193 @@
+"""Makes, shows, changes and deletes monitors."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from sqlalchemy import select
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from app import jobs
+from app.calibrations import lifecycle
+from app.calibrations.schemas import Plan
+from app.calibrations.tables import UNFINISHED, CalibrationRow
+from app.errors import Problem, not_found
+from app.frames import stepping
+from app.monitors import sync
+from app.monitors.schemas import Monitor, MonitorCreate, MonitorUpdate, Status
+from app.monitors.tables import MonitorRow
+from app.observations import recording
+from app.state import commits
+from app.state.records import Change, State
+from app.stores import STORE_DOWN, Stores
+from app.web.paging import Page, Paging
+from sopwatch.errors import InputError
+from sopwatch.formats import InputSettings
+
+
+def find(session: Session, name: str, *, lock: bool = False) -> MonitorRow:
+    query = select(MonitorRow).filter_by(name=name)
+    if row := session.scalar(query.with_for_update(key_share=True) if lock else query):
+        return row
+    raise not_found("monitor", name)
+
+
+def create(stores: Stores, request: MonitorCreate) -> Monitor:
+    rows, columns = request.shape
+    if rows * columns > stores.settings.max_cells:
+        raise InputError(f"shape: {rows}×{columns} is past the limit of {stores.settings.max_cells:,} cells")
+    _check_input(request.input, request.shape)
+    plan = Plan(**request.changes())
+    lifecycle.check(plan, request.shape)
+    stores.redis.ping()
+    row = MonitorRow(
+        **request.model_dump(include={"name", "description", "clear_after", "muted_until"}),
+        rows=rows,
+        columns=columns,
+        input=request.input.model_dump(mode="json"),
+        seed=secrets.randbits(48) if request.seed is None else request.seed,
+    )
+    with stores.transaction() as session:
+        session.add(row)
+        try:
+            session.flush()
+        except IntegrityError:
+            detail = f"a monitor named {request.name} exists already; choose another name, or delete it first"
+            raise Problem(409, "conflict", detail) from None
+        calibration = lifecycle.start(session, row, plan, 1)
+    _publish(stores, row.name)
+    return _shown(row, calibration, State(row.id))
+
+
+def get(stores: Stores, name: str) -> Monitor:
+    recording.drain(stores, name)
+    with stores.transaction() as session:
+        row = find(session, name)
+    for monitor in _all_shown(stores, [row]):
+        return monitor
+    raise not_found("monitor", name)
+
+
+def page(stores: Stores, paging: Paging) -> Page[Monitor]:
+    with stores.transaction() as session:
+        rows = paging.fetch(session, select(MonitorRow), MonitorRow.name, list)
+    return Page(items=_all_shown(stores, rows.items), next=rows.next)
+
+
+@contextmanager
+def changing(stores: Stores, name: str) -> Iterator[tuple[Session, MonitorRow, State]]:
+    """A transaction on one monitor. What came before it is recorded first; Redis follows it."""
+    snapshot = sync.current(stores, name)
+    if snapshot is None:
+        raise not_found("monitor", name)
+    recording.drain(stores, name)
+    with stores.transaction() as session:
+        yield session, find(session, name, lock=True), snapshot.state
+    _publish(stores, name)
+
+
+def change(stores: Stores, name: str, request: MonitorUpdate) -> Monitor:
+    with changing(stores, name) as (session, row, state):
+        _check_input(request.input, row.shape)
+        for field, value in request.given().items():
+            if field not in Plan.model_fields:
+                setattr(row, field, value.model_dump(mode="json") if field == "input" else value)
+        current = Plan.of(lifecycle.in_force(session, [row.id])[row.id])
+        if changes := {
+            field: new for field, new in request.changes().items() if new != getattr(current, field)
+        }:
+            lifecycle.start_again(session, row, changes, state.seq + 1)
+        else:
+            lifecycle.mark_changed(session, row)
+    return get(stores, name)
+
+
+def reset(stores: Stores, name: str) -> Monitor:
+    get(stores, name)  # fails before the change, not after it, if a store is down
+    _restart(stores, name)
+    return get(stores, name)
+
+
+def delete(stores: Stores, name: str) -> None:
+    if get(stores, name).alarm_id:  # receivers are told that it is over
+        _restart(stores, name)
+        recording.drain(stores, name)
+    with stores.transaction() as session:
+        session.delete(find(session, name, lock=True))
+        jobs.defer(session, "sync", name=name)
+    _publish(stores, name)
+
+
+def status_of(calibration: CalibrationRow, state: State) -> Status:
+    if calibration.status == "learning":
+        return "learning"
+    if calibration.design is None:
+        return "calibrating" if calibration.status in UNFINISHED else "failed"
+    if state.judged < state.seq:
+        return "calibrating"
+    return "alarming" if state.alarm else "ready"
+
+
+def _restart(stores: Stores, name: str) -> None:
+    with commits.paused(stores.redis, name) as owner:
+        snapshot = commits.load(stores.redis, name)
+        if snapshot is None:
+            raise commits.busy(name)
+        change = Change.after(snapshot, time.time())
+        stepping.restart(change)
+        commits.commit(stores.redis, snapshot.token, change, owner)
+
+
+def _publish(stores: Stores, name: str) -> None:
+    """The change is committed. If Redis cannot be told now, a worker tells it."""
+    with suppress(Problem, *STORE_DOWN):
+        sync.sync(stores, name)
+
+
+def _check_input(settings: InputSettings, shape: tuple[int, int]) -> None:
+    if settings.crop:
+        top, bottom, left, right = settings.crop
+        if (bottom - top, right - left) != shape:
+            cropped = f"{bottom - top}×{right - left}"
+            raise InputError(f"input.crop gives {cropped} cells, but the shape is {shape[0]}×{shape[1]}")
+
+
+def _all_shown(stores: Stores, rows: list[MonitorRow]) -> list[Monitor]:
+    ids = [row.id for row in rows]
+    with stores.transaction() as session:
+        calibrations = lifecycle.in_force(session, ids)
+        # Read last, so that a limit is never shown before frames are judged by it.
+        query = select(MonitorRow.id, MonitorRow.revision).where(MonitorRow.id.in_(ids))
+        revisions = dict(session.execute(query).all())
+    states = commits.states_of(stores.redis, [row.name for row in rows])
+    shown = []
+    for row in rows:
+        if row.id not in revisions:  # deleted a moment ago
+            continue
+        state = states.get(row.name)
+        if state is None or state.monitor_id != row.id or state.revision < revisions[row.id]:
+            snapshot = sync.sync(stores, row.name)
+            state = snapshot.state if snapshot else State(row.id)
+        shown.append(_shown(row, calibrations[row.id], state))
+    return shown
+
+
+def _shown(row: MonitorRow, calibration: CalibrationRow, state: State) -> Monitor:
+    status = status_of(calibration, state)
+    own = ("name", "description", "shape", "input", "clear_after", "seed", "muted_until", "created_at")
+    return Monitor.model_validate(
+        {
+            **{name: getattr(row, name) for name in own},
+            **{
+                name: getattr(calibration, name) for name in ("chart", "arl0", "baseline", "design", "reason")
+            },
+            "status": status,
+            "progress": calibration.progress if status in ("learning", "calibrating") else None,
+            "frames": state.seq,
+            "last_frame_at": state.last_frame_at,
+            "last_observation": state.last,
+            "alarm_id": state.alarm and state.alarm["id"],
+        }
+    )

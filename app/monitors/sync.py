@@ -1,0 +1,97 @@
+"""Brings Redis into line with PostgreSQL: after a change, a deletion, a crash or a wipe."""
+
+import time
+from hashlib import sha256
+
+import orjson
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.calibrations import lifecycle
+from app.calibrations.tables import UNFINISHED
+from app.frames import receipts, stepping
+from app.monitors.tables import CheckpointRow, MonitorRow
+from app.observations import recording
+from app.state import commits, keys
+from app.state.records import Change, Config, Snapshot, State
+from app.stores import Stores
+
+
+def restore(stores: Stores, name: str) -> Snapshot | None:
+    """For a name that Redis does not know. None if there is no such monitor."""
+    with stores.transaction() as session:
+        exists = session.scalar(select(MonitorRow.id).filter_by(name=name))
+    return sync(stores, name) if exists else None
+
+
+def current(stores: Stores, name: str) -> Snapshot | None:
+    return commits.load(stores.redis, name) or restore(stores, name)
+
+
+def sync(stores: Stores, name: str) -> Snapshot | None:
+    with commits.paused(stores.redis, name) as owner:
+        # Redis is read first: if another sync then publishes something newer, this commit fails.
+        found = commits.load(stores.redis, name)
+        with stores.transaction() as session:
+            config = _config(session, name)
+            version = select(CheckpointRow.version).filter_by(monitor_id=config.id) if config else None
+            recorded = 0 if version is None else session.scalar(version) or 0
+        if config is None:
+            commits.forget(stores.redis, name)
+            return None
+        if found is None or found.state.monitor_id != config.id or found.state.version < recorded:
+            found = _from_checkpoint(stores, config)
+        elif found.state.revision == config.revision:
+            return found
+        commits.commit(stores.redis, found.token, _reconfigured(found, config), owner)
+    return commits.load(stores.redis, name)
+
+
+def _config(session: Session, name: str) -> Config | None:
+    # The shared lock keeps the revision and the calibration from two different moments apart.
+    monitor = session.scalar(select(MonitorRow).filter_by(name=name).with_for_update(read=True))
+    if monitor is None:
+        return None
+    calibration = lifecycle.in_force(session, [monitor.id])[monitor.id]
+    baseline = calibration.baseline
+    scale = [calibration.chart, baseline["kind"], baseline.get("center"), calibration.reference_from]
+    return Config.model_validate(
+        {
+            **{name: getattr(monitor, name) for name in ("id", "name", "revision", "shape", "input")},
+            "clear_after": monitor.clear_after,
+            "seed": monitor.seed,
+            "chart": calibration.chart,
+            "iid": baseline["kind"] == "iid",
+            "scale": sha256(orjson.dumps(scale, option=orjson.OPT_SORT_KEYS)).hexdigest()[:12],
+            "design": calibration.design,
+            "reference_to": calibration.reference_to or 0 if calibration.design else 0,
+            "failure": None if calibration.status in (*UNFINISHED, "finished") else calibration.reason,
+        }
+    )
+
+
+def _from_checkpoint(stores: Stores, config: Config) -> Snapshot:
+    commits.forget(stores.redis, config.name)
+    # Also waits for a recorder that read its batch before Redis lost it.
+    recording.record(stores, [keys.shard_of(config.name)], wait=True)
+    recording.drain(stores, config.name)
+    with stores.transaction() as session:
+        row = session.get(CheckpointRow, config.id)
+    if row is None:
+        return Snapshot(b"", config, State(config.id))
+    receipts.restore(stores, config.id, config.name)
+    return Snapshot(b"", config, commits.parse_state(row.state), row.memory, row.draft)
+
+
+def _reconfigured(snapshot: Snapshot, config: Config) -> Change:
+    change = Change.after(snapshot, time.time())
+    change.config, state = config, change.state
+    state.revision = config.revision
+    if state.scale != config.scale:
+        stepping.restart(change)
+        state.scale, state.resets, change.memory = config.scale, snapshot.state.resets, b""
+    if state.judged < config.reference_to:
+        state.judged = config.reference_to
+        state.resets = tuple(seq for seq in state.resets if seq > state.judged)
+        change.note("caught_up")
+    return change

@@ -1,0 +1,1 @@
+"""The processes of a running service: started, kept alive and stopped in order."""

@@ -1,0 +1,112 @@
+"""Connections to PostgreSQL and Redis."""
+
+import logging
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any, ClassVar, TypeVar
+
+import psycopg
+import redis
+import redis.asyncio
+import redis.asyncio.retry
+import redis.retry
+import sqlalchemy as sa
+from psycopg.conninfo import conninfo_to_dict
+from redis.backoff import NoBackoff
+from sqlalchemy.orm import DeclarativeBase, sessionmaker
+
+from app.errors import StartupError
+from app.settings import Settings
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+DATABASE_DOWN = (
+    sa.exc.OperationalError,
+    sa.exc.InterfaceError,
+    sa.exc.TimeoutError,
+    psycopg.OperationalError,
+)
+REDIS_DOWN = (redis.RedisError,)
+STORE_DOWN = DATABASE_DOWN + REDIS_DOWN
+
+# A frozen process must not keep its locks, nor others wait for them without end.
+_SESSION = "SET TIME ZONE 'UTC'; SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = '40s'"
+
+
+class Table(DeclarativeBase):
+    type_annotation_map: ClassVar = {
+        int: sa.BigInteger,
+        float: sa.Double,
+        str: sa.Text,
+        datetime: sa.DateTime(timezone=True),
+        dict[str, Any]: sa.JSON(none_as_null=True),
+        list[str]: sa.ARRAY(sa.Text),
+    }
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+class Stores:
+    """Blocking clients for both stores. Neither connects before it is used."""
+
+    def __init__(self, settings: Settings) -> None:
+        assert settings.database_url and settings.redis_url, "embedded.locate() fills these in"
+        self.settings = settings
+        self.database_url = settings.database_url.get_secret_value()
+        self._redis_url = settings.redis_url.get_secret_value()
+        try:
+            self._connection: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 20_000}
+            self._connection |= conninfo_to_dict(self.database_url)
+            self.redis: Any = redis.Redis.from_url(self._redis_url, **_redis_options(redis.retry.Retry))
+        except (psycopg.ProgrammingError, ValueError):
+            raise StartupError("SOPWATCH_DATABASE_URL or SOPWATCH_REDIS_URL is not a valid address") from None
+        self.engine = sa.create_engine(
+            "postgresql+psycopg://",
+            creator=self._connect,
+            pool_pre_ping=True,
+            pool_size=4,
+            max_overflow=12,
+            pool_timeout=10,
+            hide_parameters=True,
+        )
+        self.transaction = sessionmaker(self.engine, expire_on_commit=False).begin
+
+    def _connect(self) -> psycopg.Connection[Any]:
+        connection = psycopg.connect(**self._connection)
+        connection.execute(_SESSION)
+        connection.commit()
+        return connection
+
+    def async_redis(self) -> Any:
+        return redis.asyncio.Redis.from_url(self._redis_url, **_redis_options(redis.asyncio.retry.Retry))
+
+    def close(self) -> None:
+        self.engine.dispose()
+        self.redis.close()
+
+
+def _redis_options(retry: Any) -> dict[str, Any]:
+    # No silent retries: a commit whose answer was lost would count its frames twice.
+    return {"retry": retry(NoBackoff(), 0), "socket_connect_timeout": 1, "socket_timeout": 3, "protocol": 2}
+
+
+def patiently(action: Callable[[], T], give_up: Callable[[], bool]) -> T:
+    """Repeat `action` for as long as a store is down, or until `give_up()`."""
+    while True:
+        try:
+            return action()
+        except STORE_DOWN:
+            if give_up():
+                raise
+            time.sleep(0.1)
+
+
+def outage(error: BaseException) -> str:
+    """Which store failed and how, on one line."""
+    store = "Redis" if isinstance(error, REDIS_DOWN) else "PostgreSQL"
+    cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+    return f"{store} is unavailable: {cause}"

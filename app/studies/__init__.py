@@ -1,0 +1,1 @@
+"""Run-length simulations as background jobs."""

@@ -1,0 +1,59 @@
+"""Field types that requests share."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Path, Request
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from app.stores import Stores
+
+NAME = r"^[A-Za-z0-9_-]{1,100}$"
+
+
+def _storable(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("must not hold a NUL character")
+    return text
+
+
+def _in_utc(time: datetime) -> datetime:
+    if not 2 <= time.year <= 9998:
+        raise ValueError("the year is out of range")
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+def _named(name: str) -> str:
+    if not (0 < len(name) <= 100 and name.isascii() and name.replace("-", "a").replace("_", "a").isalnum()):
+        raise ValueError("a monitor's name has 1 to 100 letters, digits, '-' or '_'")
+    return name
+
+
+async def _stores(request: Request) -> Stores:
+    return request.app.state.stores
+
+
+Name = Annotated[str, AfterValidator(_named), Field(json_schema_extra={"pattern": NAME})]
+Text = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
+Time = Annotated[datetime, AfterValidator(_in_utc)]
+Seed = Annotated[int, Field(ge=0, lt=1 << 63)]
+Arl0 = Annotated[float, Field(gt=1, le=1e12, description="Frames between false alarms, on average.")]
+Order = Literal["asc", "desc"]
+
+Number = Annotated[int, Path(ge=0, lt=1 << 63)]
+Id = Annotated[str, Path(max_length=100), AfterValidator(_storable)]
+UseStores = Annotated[Stores, Depends(_stores)]
+
+
+class Input(BaseModel):
+    """A request body. A misspelt field is an error, not a silent default."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    def given(self) -> dict[str, Any]:
+        """The fields that the client sent."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+
+class Output(BaseModel):
+    model_config = ConfigDict(from_attributes=True)

@@ -1,0 +1,1 @@
+"""Subscriptions, and the messages owed to them."""

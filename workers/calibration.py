@@ -1,0 +1,100 @@
+"""Finds a monitor's limit."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sqlalchemy import select, update
+
+import sopwatch.calibration
+from app.calibrations import designs, held, lifecycle
+from app.calibrations.schemas import Iid, Plan
+from app.calibrations.tables import UNFINISHED, CalibrationRow, HeldFrameRow
+from app.frames import grids
+from app.metrics import counters
+from app.monitors.tables import MonitorRow
+from app.stores import Stores
+from workers.job import Cancelled, Job
+
+log = logging.getLogger(__name__)
+
+
+def calibrate(job: Job, calibration_id: int) -> None:
+    stores = job.stores
+    with stores.transaction() as session:
+        found = session.execute(
+            select(CalibrationRow, MonitorRow).join(MonitorRow).where(CalibrationRow.id == calibration_id)
+        ).first()
+    if found is None:
+        return
+    row, monitor = found
+    progress = job.reporter(partial(_store_progress, stores, calibration_id))
+    progress(0)
+
+    def work() -> None:
+        plan, started = Plan.of(row), time.monotonic()
+        if isinstance(plan.baseline, Iid):
+            design = iid_design(stores, plan, monitor.shape, progress)
+        else:
+            reference = _reference(stores, row)
+            design = sopwatch.calibration.calibrate(
+                plan.chart,
+                monitor.shape,
+                plan.arl0,
+                reference=reference,
+                seed=monitor.seed,
+                progress=progress,
+            ).model_dump(mode="json")
+        counters.time_calibration(stores.redis, time.monotonic() - started)
+        _end(stores, row, "finished", design=design)
+
+    job.attempt(work, lambda reason: _end(stores, row, "failed", reason=reason))
+
+
+def iid_design(
+    stores: Stores, plan: Plan, shape: tuple[int, int], progress: Callable[[float], None]
+) -> dict[str, Any]:
+    """Computed unless an equal request has been."""
+    assert isinstance(plan.baseline, Iid)
+    with stores.transaction() as session:
+        design = designs.stored(session, plan, shape)
+    if design is None:
+        design = sopwatch.calibration.calibrate(
+            plan.chart, shape, plan.arl0, marginal=plan.baseline.marginal, progress=progress
+        ).model_dump(mode="json")
+        with stores.transaction() as session:
+            designs.store(session, plan, shape, design)
+    return design
+
+
+def _reference(stores: Stores, row: CalibrationRow) -> Iterator[np.ndarray]:
+    """One grid at a time, so that memory does not grow with their number."""
+    with stores.transaction() as session:
+        seqs = held.reference_seqs(session, row)
+    for seq in seqs:
+        with stores.transaction() as session:
+            frame = session.get(HeldFrameRow, (row.monitor_id, seq))
+        if frame is None:  # the monitor was deleted
+            raise Cancelled
+        yield grids.unpack(frame.grid)
+
+
+def _store_progress(stores: Stores, id: int, share: float) -> bool:
+    wanted = update(CalibrationRow).filter_by(id=id).where(CalibrationRow.status.in_(UNFINISHED))
+    with stores.transaction() as session:
+        return bool(
+            session.scalar(wanted.values(status="running", progress=share).returning(CalibrationRow.id))
+        )
+
+
+def _end(stores: Stores, started: CalibrationRow, status: str, **outcome: Any) -> None:
+    with stores.transaction() as session:
+        monitor = session.get(MonitorRow, started.monitor_id, with_for_update={"key_share": True})
+        row = session.get(CalibrationRow, started.id, with_for_update=True)
+        if monitor and row and row.status in UNFINISHED:
+            lifecycle.end(session, monitor, row, status, **outcome)
+            lifecycle.mark_changed(session, monitor)
+            log.info("calibration %s", status, extra={"monitor": monitor.name, "reason": row.reason})
