@@ -81,6 +81,9 @@ def _journal(stores: Stores) -> Iterator[Metric]:
     entries, sizes = sum(journal.lengths(stores.redis, keys.SHARDS)), journal.sizes(stores.redis)
     fill = max(sizes) / journal.room(stores.settings.journal_bytes)
     yield GaugeMetricFamily("sopwatch_journal_backlog", "Journal entries not yet in PostgreSQL.", entries)
+    yield GaugeMetricFamily(
+        "sopwatch_journal_oldest_seconds", "Their longest wait.", journal.age(stores.redis)
+    )
     yield GaugeMetricFamily("sopwatch_journal_bytes", "The size of those entries.", sum(sizes))
     yield GaugeMetricFamily(
         "sopwatch_journal_fill_ratio", "Of the fullest shard; at 1 it refuses frames.", fill

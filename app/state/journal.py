@@ -16,6 +16,14 @@ local freed = 0
 for i = 1, #ARGV, 2 do freed = freed + redis.call('XDEL', KEYS[1], ARGV[i]) * ARGV[i + 1] end
 if freed > 0 then redis.call('DECRBY', KEYS[2], freed) end
 """
+_OLDEST = """
+local time, age = redis.call('TIME'), 0
+for _, journal in ipairs(KEYS) do
+  local first = redis.call('XRANGE', journal, '-', '+', 'COUNT', 1)[1]
+  if first then age = math.max(age, time[1] * 1000 + time[2] / 1000 - string.match(first[1], '%d+')) end
+end
+return age
+"""
 
 
 @dataclass(slots=True)
@@ -65,6 +73,11 @@ def lengths(client: Any, shards: Iterable[int]) -> list[int]:
 def sizes(client: Any) -> list[int]:
     """The bytes that wait in each shard."""
     return [int(size or 0) for size in client.mget([keys.journal_bytes(shard) for shard in keys.SHARDS])]
+
+
+def age(client: Any) -> float:
+    """For how many seconds the oldest entry has waited, by Redis's clock."""
+    return client.eval(_OLDEST, len(keys.SHARDS), *map(keys.journal, keys.SHARDS)) / 1000
 
 
 def room(journal_bytes: int) -> int:
