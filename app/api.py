@@ -21,12 +21,13 @@ from app.monitors import routes as monitors
 from app.observations import routes as observations
 from app.stores import Stores
 from app.studies import routes as studies
+from app.ui import routes as ui
 from app.web import problems
 from app.web.gate import Gate
 from app.webhooks import routes as webhooks
 
 # Routes are tried in order, and most requests are frames.
-_FEATURES = (frames, monitors, observations, calibrations, alarms, webhooks, studies, metrics, access)
+_FEATURES = (frames, monitors, observations, calibrations, alarms, webhooks, studies, metrics, access, ui)
 
 
 def create_app(stores: Stores, guard: Guard) -> ASGIApp:

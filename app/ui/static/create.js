@@ -1,0 +1,224 @@
+// Making a monitor.
+
+import { post } from "./api.js";
+import { chartFields, chartOf, clearAfterField, statisticField } from "./chart-fields.js";
+import { h, patch } from "./dom.js";
+import { falseAlarmFields } from "./false-alarms.js";
+import { field, form, number, radios, reveal, select } from "./forms.js";
+import { inputOf } from "./reading-fields.js";
+import { sampleStep } from "./sample.js";
+import { postFile } from "./sending.js";
+import { card, crumbs, notice, toast } from "./widgets.js";
+import { sentence } from "./words.js";
+
+const PRESETS = {
+  images: {
+    title: "Images",
+    hint: "A camera over fabric, paper or metal",
+    ties: "random",
+    baseline: "reference",
+    interval: 10,
+  },
+  radar: {
+    title: "Radar",
+    hint: "Rain and other fields, often empty",
+    ties: "average",
+    baseline: "iid",
+    interval: 3600,
+  },
+  counts: {
+    title: "Counts",
+    hint: "Events in each cell of a map",
+    ties: "average",
+    baseline: "iid",
+    interval: 86_400,
+  },
+};
+const BASELINES = [
+  ["iid", "No pattern", "Cells are independent, like noise or a dry day. Starts at once."],
+  ["reference", "Like my first frames", "For anything with a texture of its own. Learns from good frames."],
+  ["fixed", "A limit I know", "Set the centre and the limit by hand."],
+];
+const FAMILIES = ["normal", "uniform", "exponential", "laplace", "poisson"].map((name) => [
+  name,
+  name[0].toUpperCase() + name.slice(1),
+]);
+
+export function createPage(view) {
+  const sample = sampleStep(() => element.elements, propose);
+  const falseAlarms = falseAlarmFields();
+  const caution = h("div");
+  const reference = h(
+    "fieldset",
+    field(
+      "Reference frames",
+      number("frames", 100, { min: 1, max: 100_000 }),
+      "The first frames that you send must be good ones. 100 or more give a dependable limit.",
+    ),
+  );
+  const fixed = h(
+    "fieldset.inline",
+    field("Centre", number("center", 0, { step: "any" })),
+    field("Limit", number("limit", null, { step: "any", min: 0 }), "The distance from the centre."),
+  );
+  const mean = h("fieldset", field("Mean count", number("mean", 5, { step: "any", min: 0 })));
+  const marginal = h(
+    "fieldset.inline",
+    field("Distribution of the values", select("family", FAMILIES)),
+    mean,
+  );
+  const rate = card("False alarms", falseAlarms.element);
+  const name = h("input", {
+    name: "monitor",
+    required: true,
+    maxlength: 100,
+    pattern: String.raw`[A-Za-z0-9_\-]+`,
+    autocomplete: "off",
+    autocapitalize: "off",
+  });
+  // What the user has set by hand is not overwritten by a sample.
+  const touched = new Set();
+  let textured = false;
+
+  const element = form(
+    [
+      card(
+        "Your data",
+        radios(
+          "preset",
+          "Kind of data",
+          Object.entries(PRESETS).map(([value, { title, hint }]) => [value, title, hint]),
+        ),
+        sample.parts,
+      ),
+      card(
+        "The monitor",
+        h(
+          "div.inline",
+          field("Name", name, "Letters, digits, - and _."),
+          field("Rows", number("rows", null, { min: 2 })),
+          field("Columns", number("columns", null, { min: 2 })),
+        ),
+        field("Description", h("input", { name: "description", maxlength: 2000, placeholder: "optional" })),
+        statisticField("tau_tilde"),
+        h(
+          "details",
+          h("summary", "Fine tuning"),
+          chartFields({ smoothing: 0.1, ties: "random", delay: [1, 1], window: null }),
+          clearAfterField(3),
+        ),
+      ),
+      card(
+        "What normal looks like",
+        radios("baseline", "What normal looks like", BASELINES, "iid"),
+        caution,
+        reference,
+        fixed,
+        marginal,
+      ),
+      rate,
+    ],
+    "Make the monitor",
+    submit,
+    { others: [h("a.button", { href: "#/" }, "Cancel")] },
+  );
+  const values = element.elements;
+
+  function set(key, value) {
+    values[key].value = value;
+    values[key].onchange?.();
+  }
+
+  function suggest(settings, interval) {
+    for (const [key, value] of Object.entries(settings)) if (!touched.has(key)) set(key, value);
+    if (interval && !touched.has("pace") && !touched.has("unit")) falseAlarms.setInterval(interval);
+    draw();
+  }
+
+  function propose(found, file) {
+    textured = found.textured;
+    set("rows", found.shape[0]);
+    set("columns", found.shape[1]);
+    const monitor = file.name
+      .replace(/\..*/, "")
+      .replace(/[^\w-]+/g, "-")
+      .replace(/^-+|-+$/g, "")
+      .slice(0, 100);
+    suggest({ monitor, ties: found.ties, baseline: textured ? "reference" : "iid" }, found.interval);
+  }
+
+  function draw() {
+    const kind = values.baseline.value;
+    reveal(reference, kind === "reference");
+    reveal(fixed, kind === "fixed");
+    reveal(marginal, kind === "iid" && values.statistic.value === "acf");
+    reveal(mean, values.family.value === "poisson");
+    reveal(falseAlarms.element, kind !== "fixed");
+    rate.hidden = kind === "fixed";
+    patch(
+      caution,
+      textured &&
+        kind === "iid" &&
+        notice(
+          "warn",
+          "Your sample has a texture",
+          "With “No pattern”, frames like it raise an alarm from the start. Unless the sample shows a fault, choose “Like my first frames”.",
+        ),
+    );
+  }
+
+  function baselineOf() {
+    const kind = values.baseline.value;
+    if (kind === "reference") return { kind, frames: values.frames.valueAsNumber };
+    if (kind === "fixed")
+      return { kind, center: values.center.valueAsNumber, limit: values.limit.valueAsNumber };
+    if (marginal.hidden) return { kind };
+    return {
+      kind,
+      marginal: { family: values.family.value, ...(!mean.hidden && { mean: values.mean.valueAsNumber }) },
+    };
+  }
+
+  async function submit() {
+    const file = sample.toSend();
+    const monitor = await post("v1/monitors", {
+      name: name.value,
+      description: values.description.value,
+      shape: [values.rows.valueAsNumber, values.columns.valueAsNumber],
+      chart: chartOf(values),
+      baseline: baselineOf(),
+      input: inputOf(values),
+      clear_after: values.clear_after.valueAsNumber,
+      ...(!rate.hidden && { arl0: values.arl0.valueAsNumber }),
+    });
+    if (file)
+      await postFile(monitor.name, file).catch((error) =>
+        toast(`The monitor is made, but the sample was refused. ${sentence(error.message)}`, true),
+      );
+    if (!view.signal.aborted) location.hash = `#/monitors/${monitor.name}`;
+  }
+
+  element.addEventListener("change", ({ target }) => {
+    touched.add(target.name);
+    if (target.name !== "preset") return draw();
+    const { ties, baseline, interval } = PRESETS[target.value];
+    touched.delete("ties");
+    touched.delete("baseline");
+    return suggest({ ties, baseline }, interval);
+  });
+  draw();
+  view.title("New monitor");
+  view.root.classList.add("narrow");
+  view.root.append(
+    crumbs(["Monitors", "#/"]),
+    h(
+      "header.head",
+      h(
+        "div",
+        h("h1", "New monitor"),
+        h("p", "Choose a kind of data or drop a sample, and the rest is filled in for you."),
+      ),
+    ),
+    element,
+  );
+}

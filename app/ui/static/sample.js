@@ -1,0 +1,97 @@
+// The sample file from which a new monitor's settings are proposed.
+
+import { call } from "./api.js";
+import { h, patch } from "./dom.js";
+import { inputOf, readingFields } from "./reading-fields.js";
+import { dropZone } from "./widgets.js";
+import { count, every, percent, sentence, size } from "./words.js";
+
+/** `fields()` gives the form's fields. `propose(found, file)` is called for each reading that succeeds. */
+export function sampleStep(fields, propose) {
+  const result = h("div", { role: "status" });
+  const reading = readingFields();
+  const zone = dropZone(
+    "Drop a sample file here, or choose one",
+    "An image, a radar or netCDF file, a table, a .npy array or a list of events.",
+    choose,
+  );
+  let file = null;
+  let readable = false;
+  let latest = 0;
+
+  function choose([chosen]) {
+    if (file) reading.showEvents(fields(), null);
+    file = chosen;
+    read();
+  }
+
+  async function read() {
+    const turn = ++latest;
+    const values = fields();
+    readable = false;
+    patch(result, h("p.loading", `Reading ${file.name}…`));
+    try {
+      const shape = [values.rows.valueAsNumber, values.columns.valueAsNumber];
+      const given = { input: inputOf(values), shape: shape.every((side) => side >= 2) ? shape : null };
+      const found = await call("POST", "ui/data/sample", {
+        body: file,
+        query: { reading: JSON.stringify(given) },
+      });
+      if (turn !== latest) return;
+      readable = true;
+      if (found.input.events && !given.input.events) reading.showEvents(values, found.input.events);
+      patch(result, findings(found, file));
+      propose(found, file);
+    } catch (error) {
+      if (turn !== latest) return;
+      patch(result, h("p.error", `${file.name}: ${sentence(error.message)}`));
+      if (/\b(set|select|crop|input)\b/.test(error.message)) reading.element.open = true;
+    }
+  }
+
+  reading.element.addEventListener("change", () => file && read());
+  return {
+    parts: [zone, result, reading.element],
+    /** The file, if the user wants its frames sent to the new monitor. */
+    toSend: () => (readable && fields().send_sample.checked ? file : null),
+  };
+}
+
+function findings(found, file) {
+  const pace = found.interval ? `, one ${every(found.interval)}` : "";
+  return h(
+    "div.sample",
+    h(
+      "div.picture",
+      h("img", { src: `data:image/png;base64,${found.picture}`, alt: "The sample's first frame" }),
+    ),
+    h(
+      "div",
+      h("strong", file.name),
+      h(
+        "ul",
+        h("li", `${count(found.frames, "frame")} of ${size(found.shape)} cells${pace}.`),
+        found.input.events && h("li", "It is a list of events, counted in the area below."),
+        found.missing_share > 0 &&
+          h("li", `Missing cells in the first frame: ${percent(found.missing_share)}. They are left out.`),
+        h(
+          "li",
+          found.ties === "average"
+            ? "Most cells are empty, so equal values will be averaged: an empty frame counts for nothing."
+            : "Equal values will be ordered at random, which suits these values.",
+        ),
+        h(
+          "li",
+          found.textured
+            ? "It has a texture of its own, so the monitor should learn what is normal from good frames."
+            : "It starts without a clear pattern, so it can be watched with no training.",
+        ),
+      ),
+      h(
+        "label.check",
+        h("input", { type: "checkbox", name: "send_sample", checked: true }),
+        `Send ${found.frames === 1 ? "this frame" : "these frames"} to the new monitor`,
+      ),
+    ),
+  );
+}
