@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sopwatch.calibration import calibrate
+    from sopwatch.client import Client, ClientError
     from sopwatch.design import Chart, Design
     from sopwatch.errors import InputError
     from sopwatch.formats import Frame, read_frames
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Chart",
+    "Client",
+    "ClientError",
     "Design",
     "Frame",
     "InputError",
@@ -38,6 +41,8 @@ __all__ = [
 # Loaded on first use, so that reading a file or talking to a server does not load numba.
 _HOMES = {
     "Chart": "design",
+    "Client": "client",
+    "ClientError": "client",
     "Design": "design",
     "Frame": "formats",
     "InputError": "errors",
