@@ -1,0 +1,36 @@
+"""`sopwatch demo`."""
+
+import os
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.service import Host, Port, configured
+
+
+def demo(
+    host: Host = "127.0.0.1",
+    port: Port = 8000,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Keep the data here, not in a folder that is thrown away.")
+    ] = None,
+) -> None:
+    """Run the service with three simulated streams that go wrong in turn."""
+    from app.serving.supervisor import exit_on_signals
+
+    exit_on_signals()
+    with ExitStack() as stack:
+        # In the environment, which the workers inherit.
+        os.environ.setdefault("SOPWATCH_LOG_LEVEL", "warning")
+        if data_dir is None:
+            data_dir = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sopwatch-demo-")))
+            for outside in ("SOPWATCH_DATABASE_URL", "SOPWATCH_REDIS_URL"):
+                os.environ.pop(outside, None)
+        settings = configured(data_dir)
+        from app.cli.demo_feed import feed
+        from app.serving import server
+
+        server.serve(settings, host, port, on_ready=feed)

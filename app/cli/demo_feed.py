@@ -1,0 +1,64 @@
+"""Feeds the demo's streams to its service over HTTP, as any client would."""
+
+import time
+from contextlib import suppress
+from itertools import count
+
+import numpy as np
+
+from app.cli.announcing import Announcer
+from app.cli.demo_streams import LABEL, STREAMS, Stream
+from app.cli.terminal import say
+from app.stores import Stores
+from sopwatch.client import Client, ClientError
+
+_FRAME_SECONDS = 0.5
+# In frames: the calm past that a stream starts with, and then the times of the faults.
+_HISTORY, _FIRST_FAULT, _FAULT, _TURN = 40, 6, 16, 40
+
+
+def feed(url: str, stores: Stores) -> None:
+    key = stores.settings.api_key
+    client = Client(url, key.get_secret_value() if key else None)
+    try:
+        say(f"Three simulated streams go wrong in turn. Open {url}/ to watch them. Ctrl-C stops.")
+        _play(client, {stream.name: _start(client, stream, seed) for seed, stream in enumerate(STREAMS)})
+    except ClientError as error:
+        remedy = "this data folder has API keys, so set SOPWATCH_API_KEY" if error.status == 401 else None
+        say(f"sopwatch: the simulated streams have stopped: {remedy or error.detail}", aside=True)
+
+
+def _start(client: Client, stream: Stream, seed: int) -> np.random.Generator:
+    """Afresh, in place of an earlier demo's monitor. One of the same name that is not simulated stays."""
+    with suppress(ClientError):
+        if client.monitor(stream.name).description.startswith(LABEL):
+            client.delete_monitor(stream.name)
+    rng = np.random.default_rng(seed)
+    frames = _HISTORY + stream.settings.get("baseline", {}).get("frames", 0)
+    past = np.stack([stream.draw(rng, False) for _ in range(frames)])
+    client.create_monitor(
+        stream.name, past.shape[1:], description=stream.description, seed=seed, **stream.settings
+    )
+    client.send(stream.name, past)
+    return rng
+
+
+def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
+    playing = {stream.name: Announcer(client) for stream in STREAMS}
+    for tick in count(-_FIRST_FAULT):
+        due = time.monotonic() + _FRAME_SECONDS
+        turn, moment = divmod(tick, _TURN)
+        for index, stream in enumerate(STREAMS):
+            if stream.name not in playing:
+                continue
+            wrong = tick >= 0 and turn % len(STREAMS) == index and moment < _FAULT
+            if wrong and moment == 0:
+                say(f"{LABEL} on {stream.name}, {stream.fault}.")
+            try:
+                client.send(stream.name, stream.draw(generators[stream.name], wrong))
+                playing[stream.name].update(client.monitor(stream.name))
+            except ClientError as error:
+                if not error.temporary:  # someone has deleted or changed the monitor; the others go on
+                    say(f"The stream {stream.name} has stopped: {error.detail}", aside=True)
+                    del playing[stream.name]
+        time.sleep(max(0, due - time.monotonic()))

@@ -1,0 +1,139 @@
+"""Which files each monitor has had. The service forgets an Idempotency-Key after a day; this does not."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from app.errors import StartupError
+
+VERSION = 1
+_KEPT_SECONDS = 30 * 86_400  # for a file that is gone
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS monitors (
+    id INTEGER PRIMARY KEY, name TEXT, url TEXT, created_at TEXT, used_at REAL
+);
+CREATE TABLE IF NOT EXISTS files (
+    monitor INTEGER, path BLOB, stamp TEXT, size INTEGER, digest TEXT, key TEXT, at REAL,
+    frames_before INTEGER, answered INTEGER, PRIMARY KEY (monitor, path)
+) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS files_by_stamp ON files (monitor, stamp);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Entry(NamedTuple):
+    """A file's latest posting. It is written before the request, and again once that is `answered`."""
+
+    stamp: str
+    size: int
+    digest: str
+    key: str
+    at: float
+    frames_before: int | None
+    answered: bool
+
+
+_FIELDS = ", ".join(Entry._fields)
+
+
+def stamp_of(status: os.stat_result) -> str:
+    """It changes when a file is written to or replaced, and stays when the file is renamed."""
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns}"
+
+
+def location() -> Path:
+    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
+    return Path(home) / "sopwatch" / "sent.sqlite3"
+
+
+@contextmanager
+def open_ledger() -> Iterator["Ledger"]:
+    path = location()
+    remedy = "set XDG_STATE_HOME to a folder that can hold it"
+    try:
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise StartupError(
+            f"cannot keep the list of sent files in {path}: {error.strerror}; {remedy}"
+        ) from None
+    try:
+        with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as database:
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+            if version > VERSION:
+                raise StartupError(f"{path} was written by a newer sopwatch; upgrade this one")
+            if version < VERSION:
+                database.executescript(_SCHEMA)
+            yield Ledger(database)
+    except sqlite3.Error as error:
+        raise StartupError(f"cannot keep the list of sent files in {path}: {error}; {remedy}") from None
+
+
+class Ledger:
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._run = database.execute
+        self.monitor = 0
+
+    def turn_to(self, url: str, name: str, created_at: datetime | None) -> None:
+        """A monitor is known by when it was made, or by its address if the key may not ask for that."""
+        made = created_at and created_at.isoformat()
+        self._run("BEGIN IMMEDIATE")
+        found = self._run(
+            "SELECT id FROM monitors WHERE name = :name AND "
+            "(created_at = :made OR url = :url AND (created_at IS NULL OR :made IS NULL)) "
+            "ORDER BY created_at IS :made DESC, used_at DESC",
+            {"name": name, "url": url, "made": made},
+        ).fetchone()
+        self.monitor = found[0] if found else self._add_monitor(name)
+        self._run(
+            "UPDATE monitors SET url = ?, created_at = coalesce(?, created_at), used_at = ? WHERE id = ?",
+            [url, made, time.time(), self.monitor],
+        )
+        self._run("COMMIT")
+
+    def _add_monitor(self, name: str) -> int:
+        return self._run("INSERT INTO monitors (name) VALUES (?)", [name]).lastrowid or 0
+
+    def get(self, path: bytes) -> Entry | None:
+        query = f"SELECT {_FIELDS} FROM files WHERE monitor = ? AND path = ?"
+        row = self._run(query, [self.monitor, path]).fetchone()
+        return row and Entry(*row)
+
+    def renamed(self, stamp: str, digest: str) -> Entry | None:
+        """The entry of this very file, under a name that it no longer has."""
+        query = f"SELECT path, {_FIELDS} FROM files WHERE monitor = ? AND stamp = ? AND digest = ?"
+        for path, *fields in self._run(query, [self.monitor, stamp, digest]).fetchall():
+            if not os.path.exists(path) or stamp_of(os.stat(path)) != stamp:
+                return Entry(*fields)
+        return None
+
+    def put(self, path: bytes, entry: Entry | None) -> None:
+        if entry is None:
+            self._run("DELETE FROM files WHERE monitor = ? AND path = ?", [self.monitor, path])
+        else:
+            self._run("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", [self.monitor, path, *entry])
+
+    def prune(self, now: float) -> None:
+        """Forget old files that have left their folder. An empty folder may be a disk that is not mounted."""
+        query = "SELECT path FROM files WHERE monitor = ? AND at < ?"
+        old = [path for (path,) in self._run(query, [self.monitor, now - _KEPT_SECONDS])]
+        present = {folder: _has_entries(folder) for folder in set(map(os.path.dirname, old))}
+        gone = [path for path in old if present[os.path.dirname(path)] and not os.path.lexists(path)]
+        self._run("BEGIN IMMEDIATE")
+        for path in gone:
+            self.put(path, None)
+        self._run("COMMIT")
+
+
+def _has_entries(folder: bytes) -> bool:
+    try:
+        with os.scandir(folder) as entries:
+            return any(entries)
+    except OSError:
+        return False

@@ -1,0 +1,227 @@
+"""The flags that several commands share, each defined once, in groups named after a monitor's fields."""
+
+import inspect
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
+from functools import partial, wraps
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+import typer
+
+from sopwatch.design import Chart, Statistic, Ties, check_shape
+from sopwatch.errors import InputError
+
+T = TypeVar("T")
+_chart = partial(typer.Option, rich_help_panel="Chart")
+_limit = partial(typer.Option, rich_help_panel="Baseline and limit")
+_input = partial(typer.Option, rich_help_panel="Reading files")
+
+Files = Annotated[list[str], typer.Argument(metavar="FILE", help="Files, folders or archives.")]
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="For breaking ties and simulating.")]
+ClearAfter = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Quiet frames that end an alarm. Default: 3."),
+]
+
+
+@dataclass
+class ChartFlags:
+    statistic: Annotated[
+        Statistic | None,
+        _chart(metavar="NAME", help=f"{', '.join(get_args(Statistic))}. Default: the first."),
+    ] = None
+    smoothing: Annotated[
+        float | None, _chart(help="The newest frame's weight; 1 judges each alone. Default: 0.1.")
+    ] = None
+    delay: Annotated[
+        str | None, _chart(metavar="ROWS,COLS", help="How far apart compared cells are. Default: 1,1.")
+    ] = None
+    window: Annotated[int | None, _chart(help="Look at every delay up to this one.")] = None
+    ties: Annotated[
+        Ties | None, _chart(help="How equal values are ordered; average suits rain. Default: random.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        return _given(asdict(self) | {"delay": _numbers("--delay", self.delay, int, "1,1")})
+
+    def chart(self) -> Chart:
+        return Chart(**self.given())
+
+
+@dataclass
+class BaselineFlags:
+    """How a limit is found."""
+
+    arl0: Annotated[float | None, _limit(help="Frames between false alarms, on average. Default: 370.")] = (
+        None
+    )
+    reference: Annotated[
+        list[str] | None,
+        _limit(metavar="N|PATH", help="Learn what is normal from the first N frames, or from these files."),
+    ] = None
+    marginal: Annotated[
+        str | None, _limit(metavar="JSON", help="For acf: the cells' distribution. Default: normal.")
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.reference and self.marginal:
+            raise typer.BadParameter("give --reference or --marginal, not both")
+
+    @property
+    def target(self) -> float:
+        return 370 if self.arl0 is None else self.arl0
+
+    @property
+    def first_frames(self) -> int | None:
+        """The N of `--reference N`."""
+        if self.reference and len(self.reference) == 1 and re.fullmatch(r"-?\d{1,18}", self.reference[0]):
+            return int(self.reference[0])
+        return None
+
+    @property
+    def reference_paths(self) -> list[str]:
+        return self.reference if self.reference and self.first_frames is None else []
+
+    def cells(self) -> dict[str, Any] | None:
+        return None if self.marginal is None else json_object("--marginal", self.marginal, "family")
+
+
+@dataclass
+class LimitFlags(BaselineFlags):
+    """The same, or a limit set by hand."""
+
+    limit: Annotated[float | None, _limit(help="Set by hand: signal this far from the centre.")] = None
+    center: Annotated[float | None, _limit(help="The centre for --limit. Default: 0.")] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.limit is None and self.center is not None:
+            raise typer.BadParameter("--center goes with --limit")
+        if self.limit is not None and (self.reference or self.marginal or self.arl0 is not None):
+            raise typer.BadParameter(
+                "--limit sets the limit, so leave out --arl0, --reference and --marginal"
+            )
+
+    @property
+    def kind(self) -> str:
+        return "fixed" if self.limit is not None else "reference" if self.reference else "iid"
+
+
+@dataclass
+class InputFlags:
+    shape: Annotated[
+        str | None, _input(metavar="ROWSxCOLS", help="The grid's size, where no file gives it.")
+    ] = None
+    variable: Annotated[
+        str | None, _input(metavar="NAME", help="The variable, dataset, quantity, array or sheet.")
+    ] = None
+    select: Annotated[
+        str | None, _input(metavar="I,J", help="An index for each extra axis: 0,2 or level=0.")
+    ] = None
+    nodata: Annotated[float | None, _input(help="A value that marks a missing cell.")] = None
+    channel: Annotated[
+        str | None, _input(metavar="NAME|N", help="red, green, blue or a band, not luminance.")
+    ] = None
+    crop: Annotated[
+        str | None, _input(metavar="R0,R1,C0,C1", help="Rows, then columns: from, to (excluded).")
+    ] = None
+    events: Annotated[
+        str | None, _input(metavar="S,N,W,E", help="Count a list of events in this box, on --shape.")
+    ] = None
+    period: Annotated[Literal["hour", "day", "week"] | None, _input(help="One frame of events each.")] = None
+    input: Annotated[str | None, _input(metavar="JSON", help="Any other `input` setting of a monitor.")] = (
+        None
+    )
+
+    def grid(self) -> tuple[int, int] | None:
+        if self.shape is None:
+            return None
+        return check_shape(_numbers("--shape", re.sub("[xX×]", ",", self.shape), int, "27x12"))
+
+    def settings(self) -> dict[str, Any]:
+        """A monitor's `input`."""
+        from sopwatch.formats import InputSettings
+
+        settings = json_object("--input", self.input) if self.input else {}
+        box = _numbers("--events", self.events, float, "45.7,50.4,31.5,40.2") or ()
+        events = _given(dict(zip(("south", "north", "west", "east"), box, strict=False), period=self.period))
+        if events and isinstance(more := settings.get("events") or {}, dict):
+            settings["events"] = more | events
+        if self.period and not (box or self.input):
+            raise typer.BadParameter("--period goes with --events")
+        settings |= _given(
+            {
+                "variable": self.variable,
+                "select": self._selection(),
+                "nodata": self.nodata,
+                "channel": int(self.channel) if self.channel and self.channel.isdecimal() else self.channel,
+                "crop": _numbers("--crop", self.crop, int, "0,100,50,250"),
+            }
+        )
+        return InputSettings(**settings).model_dump(mode="json", exclude_none=True)
+
+    def _selection(self) -> list[int] | dict[str, int] | None:
+        if self.select is None:
+            return None
+        parts = [part.rpartition("=") for part in self.select.split(",")]
+        named = {bool(name) for name, _, _ in parts}
+        if len(named) > 1 or not all(index.strip().isdecimal() for _, _, index in parts):
+            raise typer.BadParameter(f"--select looks like 0,2 or level=0,member=2, not {self.select!r}")
+        if named == {True}:
+            return {name.strip(): int(index) for name, _, index in parts}
+        return [int(index) for _, _, index in parts]
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each dataclass parameter as flags, and hand the command the dataclass."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field: given.pop(field) for field in fields[name]})
+        command(**given)
+
+    flat = [
+        parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name in own
+        for parameter in fields.get(name, {name: own[name]}).values()
+    ]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return gathered
+
+
+def json_object(flag: str, text: str, bare: str | None = None) -> dict[str, Any]:
+    """A flag's JSON object. With `bare`, a single word stands for an object with only that field."""
+    if bare and text.isidentifier():
+        return {bare: text}
+    try:
+        value = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{flag} is not JSON ({error}); put it in single quotes") from None
+    if not isinstance(value, dict):
+        raise InputError(f"{flag} must be a JSON object, in braces")
+    return value
+
+
+def _numbers(flag: str, text: str | None, kind: Callable[[str], T], example: str) -> list[T] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [kind(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != len(re.split("[,x]", example)):
+        raise typer.BadParameter(f"{flag} looks like {example}, not {text!r}")
+    return numbers
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,85 @@
+"""`sopwatch calibrate` and `sopwatch study`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+from app.cli import wording
+from app.cli.options import BaselineFlags, ChartFlags, InputFlags, LimitFlags, Seed, grouped, json_object
+from app.cli.terminal import counted, progress_bar, say
+from sopwatch.design import Design
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@grouped
+def calibrate(
+    charting: ChartFlags,
+    baseline: BaselineFlags,
+    reading: InputFlags,
+    as_json: AsJson = False,
+    seed: Seed = 0,
+) -> None:
+    """Find a chart's limit for a --shape, or from --reference files. Needs no server."""
+    from app.cli import designs
+
+    design = designs.find(charting.chart(), reading.grid(), baseline, reading, seed or 0)
+    if as_json:
+        print(json.dumps(design.model_dump(mode="json")))
+    else:
+        _describe(design)
+        say(f"{'Method':<10}{design.method}")
+    _warn(design)
+
+
+@grouped
+def study(
+    charting: ChartFlags,
+    baseline: LimitFlags,
+    reading: InputFlags,
+    process: Annotated[
+        str, typer.Option(metavar="JSON", help='Such as {"model": "sar", "coefficients": [0.4, 0.3, 0.1]}.')
+    ] = "iid",
+    runs: Annotated[int, typer.Option(help="How many times the chart is started afresh.")] = 10_000,
+    cap: Annotated[int, typer.Option(help="A run is stopped after this many frames.")] = 100_000,
+    as_json: AsJson = False,
+    seed: Seed = 0,
+) -> None:
+    """Simulate how many frames a chart takes to signal on a process. Needs no server."""
+    from app.cli import designs
+    from sopwatch.processes import as_process
+    from sopwatch.run_lengths import check_study, run_length
+
+    chart, shape = charting.chart(), reading.grid()
+    model = as_process(json_object("--process", process, "model"))
+    if shape:
+        check_study(chart, shape, model, runs, cap)
+    design = designs.find(chart, shape, baseline, reading, seed or 0)
+    _warn(design)
+    with progress_bar("Simulating") as report:
+        lengths = run_length(design, model, runs, seed, cap=cap, progress=report)
+    quantiles = {share: lengths.quantile(share) for share in _QUANTILES}
+    if as_json:
+        result = {name: getattr(lengths, name) for name in ("arl", "standard_error", "runs", "capped")}
+        print(json.dumps(result | {"quantiles": quantiles, "design": design.model_dump(mode="json")}))
+    else:
+        _describe(design)
+        mean = f"{lengths.arl:,.2f} ± {lengths.standard_error:,.2f}"
+        say(f"{'ARL':<10}{mean} frames to the first signal, over {counted(lengths.runs, 'run')}")
+        say(f"{'Spread':<10}" + ", ".join(f"{share:.0%} within {at:,.0f}" for share, at in quantiles.items()))
+    if lengths.capped:
+        stopped = f"{lengths.capped:,} of the runs were stopped at {counted(cap, 'frame')}"
+        say(f"Note: {stopped}, so the true ARL is higher. Raise --cap.", aside=True)
+
+
+def _describe(design: Design) -> None:
+    say(f"{'Shape':<10}{design.shape[0]}×{design.shape[1]}")
+    say(f"{'Chart':<10}{wording.chart(design.chart)}")
+    say(f"{'Limit':<10}{wording.limit(design)}")
+
+
+def _warn(design: Design) -> None:
+    for warning in design.warnings:
+        say(f"Note: {warning}", aside=True)
