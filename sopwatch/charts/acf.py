@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.correlations import centred, correlations
-
-if TYPE_CHECKING:
-    from sopwatch.processes import Marginal
+from sopwatch.processes.marginals import Marginal, Normal
 
 
 class AcfScorer(WholeFrameScorer):
@@ -70,17 +68,16 @@ class AcfScorer(WholeFrameScorer):
         lag, _, risen = self.strongest(deviations)
         return f"{cells_apart(self.chart.delays[lag])} have become {'more' if risen else 'less'} alike."
 
-    def normal_terms(self, marginal: "Marginal | None") -> float:
+    def normal_terms(self, marginal: Marginal | None) -> float:
         # Multiplying cells squares their kurtosis, and three lags that form a triangle are dependent.
         kurtosis = max(marginal.kurtosis, 3) if marginal else 3
         return self.pairs.min() / ((kurtosis / 3) ** 2 * 4 * math.sqrt(self.size))
 
-    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: "Marginal | None") -> np.ndarray:
-        size = (frames, *self.shape)
-        return self._correlations(marginal.draw(rng, size) if marginal else rng.standard_normal(size))
+    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: Marginal | None) -> np.ndarray:
+        return self._correlations((marginal or Normal()).draw(rng, (frames, *self.shape)))
 
     def iid_moments(
-        self, marginal: "Marginal | None", pool: np.ndarray | None
+        self, marginal: Marginal | None, pool: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Over all arrangements of a frame's values, which needs only the mean sum of their fourth powers."""
         n, pairs = float(self.cells), self.pairs

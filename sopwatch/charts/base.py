@@ -2,16 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sopwatch.design import Chart
 from sopwatch.kernels.squares import MISSING, SQUARES, TIED, TYPE_1, TYPE_3, tally
 from sopwatch.limits import Limit, Progress
-
-if TYPE_CHECKING:
-    from sopwatch.processes import Marginal
+from sopwatch.processes import Marginal
 
 THIRDS = (1 / 3, 1 / 3, 1 / 3)
 _NEIGHBOURS = np.array([[1, 1]])
@@ -67,6 +65,11 @@ class Scorer(ABC):
     def read(self, grid: np.ndarray, seed: int, seq: int) -> tuple[np.ndarray | None, Summary]:
         """One frame's deviations, or None if too much of it is missing; and its summary."""
 
+    def smooth(self, memory: np.ndarray, deviations: np.ndarray) -> np.ndarray:
+        """The memory after one more frame."""
+        smoothing = self.chart.smoothing
+        return (1 - smoothing) * memory + smoothing * deviations
+
     @abstractmethod
     def score(self, deviations: np.ndarray) -> float:
         """The charted value of one frame's deviations, or of smoothed ones."""
@@ -93,12 +96,12 @@ class Scorer(ABC):
         """
 
     @abstractmethod
-    def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
+    def check(self, arl0: float, marginal: Marginal | None, reference_frames: int | None) -> None:
         """Refuse at once a calibration that cannot succeed."""
 
     @abstractmethod
     def calibrate_iid(
-        self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
+        self, arl0: float, marginal: Marginal | None, seed: int, progress: Progress
     ) -> Calibration:
         """Find the limit for independent cells."""
 

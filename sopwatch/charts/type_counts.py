@@ -22,7 +22,7 @@ def distribution(
     """The values that the statistic takes, ascending, and their probabilities."""
     powers = _powers(shape, delay)
     squares = (shape[0] - delay[0]) * (shape[1] - delay[1])
-    if squares <= 200 and min(powers.values()) > 0:
+    if is_exact(shape, delay):
         chances = reduce(np.convolve, [_block(statistic, block) for block in powers.elements()])
         counts = np.arange(len(chances))
     else:
@@ -32,6 +32,12 @@ def distribution(
     values = counts / squares - (1 if statistic.startswith("kappa") else 1 / 3)
     possible = chances > 1e-18
     return values[possible], chances[possible] / chances[possible].sum()
+
+
+def is_exact(shape: tuple[int, int], delay: tuple[int, int]) -> bool:
+    """Whether the frame falls apart into a modest number of listed blocks."""
+    powers = _powers(shape, delay)
+    return min(powers.values()) > 0 and powers.total() <= 200
 
 
 def _powers(shape: tuple[int, int], delay: tuple[int, int]) -> Counter[Block]:

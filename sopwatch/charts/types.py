@@ -2,22 +2,20 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sopwatch.charts.base import Calibration, Summary, summary_of
-from sopwatch.charts.type_counts import distribution
+from sopwatch.charts.type_counts import distribution, is_exact
 from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
-from sopwatch.kernels.squares import CORNERS, SQUARES, tally
-from sopwatch.limits import Progress, check_reached
+from sopwatch.kernels.squares import CORNERS, SQUARES, TYPE_1, TYPE_3, tally
+from sopwatch.limits import Progress, check_reached, span
 from sopwatch.limits.chain import chain_limit, step_limit
 from sopwatch.patterns import WEIGHTS, covariance, square_scores, variance_terms
-
-if TYPE_CHECKING:
-    from sopwatch.processes import Marginal
+from sopwatch.processes import Marginal
 
 # What a fall and a rise of each statistic mean.
 _MEANINGS = {
@@ -59,7 +57,12 @@ class TypeScorer(WholeFrameScorer):
         self, grid: np.ndarray, seed: int, seq: int, rescale: bool
     ) -> tuple[np.ndarray | None, Summary]:
         sums = tally(grid, self.delays, self.chart.ties, seed, seq, self.directions)[0]
-        summary = summary_of(sums[0].tolist(), grid.size)
+        first = sums[0].tolist()
+        summary = summary_of(first, grid.size)
+        if self.two_sided and not summary.missing_share:
+            # The usual case, where numpy's overhead would outweigh the kernel.
+            one, three = WEIGHTS[self.chart.statistic][0][:2]
+            return np.array([(one * first[TYPE_1] + three * first[TYPE_3]) / (12 * first[SQUARES])]), summary
         totals = sums.dot(self.on_tally)
         if not summary.missing_share:
             return (totals / self.twelfths).ravel(), summary
@@ -83,10 +86,10 @@ class TypeScorer(WholeFrameScorer):
         delay, _, risen = self.strongest(deviations)
         return f"{cells_apart(self.chart.delays[delay])} {_MEANINGS[self.chart.statistic][risen]}."
 
-    def normal_terms(self, marginal: "Marginal | None") -> float:
+    def normal_terms(self, marginal: Marginal | None) -> float:
         return self.twelfths.min() / 12
 
-    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: "Marginal | None") -> np.ndarray:
+    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: Marginal | None) -> np.ndarray:
         # Any independent values will do, if ties are broken at random; these are the cheapest.
         cells = frames * self.shape[0] * self.shape[1]
         values = (
@@ -95,11 +98,11 @@ class TypeScorer(WholeFrameScorer):
         return self._means(tally(values, self.delays, "random", int(rng.integers(2**63)), 1, self.directions))
 
     def iid_moments(
-        self, marginal: "Marginal | None", pool: np.ndarray | None
+        self, marginal: Marginal | None, pool: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(self.size), self.covariance
 
-    def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
+    def check(self, arl0: float, marginal: Marginal | None, reference_frames: int | None) -> None:
         if marginal is not None:
             raise InputError(
                 f"the limit of {self.chart.statistic} holds for any marginal; leave marginal out"
@@ -111,9 +114,24 @@ class TypeScorer(WholeFrameScorer):
             check_reached(step_limit(np.abs(values), chances, arl0).arl0, arl0)
 
     def calibrate_iid(
-        self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
+        self, arl0: float, marginal: Marginal | None, seed: int, progress: Progress
     ) -> Calibration:
         if not self.two_sided:
             return super().calibrate_iid(arl0, marginal, seed, progress)
         values, chances = distribution(self.chart.statistic, self.shape, self.chart.delay)
+        if (
+            self.chart.smoothing > 0.25
+            and self.shape[0] * self.shape[1] <= 100
+            and not is_exact(self.shape, self.chart.delay)
+        ):
+            # A few per cent of error in the tail matter here, and such small frames are cheap to simulate.
+            pool = self.simulate_pool(4_000_000, None, seed, span(progress, 0, 0.8))
+            chances, progress = _corrected(values, chances, pool.ravel()), span(progress, 0.8, 1)
         return Calibration(chain_limit(values, chances, self.chart.smoothing, arl0, progress), 0.0, {})
+
+
+def _corrected(values: np.ndarray, chances: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """The sample's shares where it has seen a value often, fading into `chances` where it has not."""
+    seen = np.bincount(np.searchsorted((values[1:] + values[:-1]) / 2, sample), minlength=len(values))
+    chances = (seen + 200) / (len(sample) + 200 / chances)
+    return chances / chances.sum()

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,9 +17,7 @@ from sopwatch.limits import Limit, Progress, span
 from sopwatch.limits.normal import normal_limit
 from sopwatch.limits.planning import pool_size
 from sopwatch.limits.resampling import can_resample, match_moments, pool_limit
-
-if TYPE_CHECKING:
-    from sopwatch.processes import Marginal
+from sopwatch.processes import Marginal
 
 _MAP_SIDE = 128
 
@@ -68,16 +66,16 @@ class WholeFrameScorer(Scorer):
         """For each map, the standard deviation of a mean of n of its cells, times the root of n."""
 
     @abstractmethod
-    def normal_terms(self, marginal: "Marginal | None") -> float:
+    def normal_terms(self, marginal: Marginal | None) -> float:
         """How near to normal the features of independent cells are, as a number of averaged terms."""
 
     @abstractmethod
-    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: "Marginal | None") -> np.ndarray:
+    def draw_pool(self, rng: np.random.Generator, frames: int, marginal: Marginal | None) -> np.ndarray:
         """The features of simulated frames of independent cells. Further columns are for `iid_moments`."""
 
     @abstractmethod
     def iid_moments(
-        self, marginal: "Marginal | None", pool: np.ndarray | None
+        self, marginal: Marginal | None, pool: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         """The features' exact mean and covariance for independent cells."""
 
@@ -135,7 +133,7 @@ class WholeFrameScorer(Scorer):
         feature = int(np.argmax(np.abs(by_delay[delay])))
         return delay, feature, bool(by_delay[delay, feature] > 0)
 
-    def check(self, arl0: float, marginal: "Marginal | None", reference_frames: int | None) -> None:
+    def check(self, arl0: float, marginal: Marginal | None, reference_frames: int | None) -> None:
         if reference_frames is None:
             self._pool_size(arl0, marginal)
         else:
@@ -143,17 +141,17 @@ class WholeFrameScorer(Scorer):
                 reference_frames, self.fewest_reference_frames(), self.chart.smoothing, arl0
             )
 
-    def _pool_size(self, arl0: float, marginal: "Marginal | None") -> int:
+    def _pool_size(self, arl0: float, marginal: Marginal | None) -> int:
         cells = self.shape[0] * self.shape[1]
         return pool_size(
             self.normal_terms(marginal), cells, self.size, self.chart.smoothing, arl0, self.two_sided
         )
 
     def calibrate_iid(
-        self, arl0: float, marginal: "Marginal | None", seed: int, progress: Progress
+        self, arl0: float, marginal: Marginal | None, seed: int, progress: Progress
     ) -> Calibration:
         smoothing, frames = self.chart.smoothing, self._pool_size(arl0, marginal)
-        pool = self._simulate_pool(frames, marginal, seed, span(progress, 0, 0.7)) if frames else None
+        pool = self.simulate_pool(frames, marginal, seed, span(progress, 0, 0.7)) if frames else None
         mean, covariance = self.iid_moments(marginal, pool)
         if pool is None:
             mean, covariance = self.standardize(mean), self.standardize(self.standardize(covariance).T)
@@ -169,8 +167,8 @@ class WholeFrameScorer(Scorer):
         )
         return Calibration(found._replace(method="simulation"), 0.0, {})
 
-    def _simulate_pool(
-        self, frames: int, marginal: "Marginal | None", seed: int, progress: Progress
+    def simulate_pool(
+        self, frames: int, marginal: Marginal | None, seed: int, progress: Progress
     ) -> np.ndarray:
         batch = batch_size(self.shape[0] * self.shape[1])
 

@@ -52,10 +52,8 @@ def compare_cells(_: Any, address: Any, kind: Any, first: Any, second: Any) -> A
         for number, (dtype, block) in enumerate(zip(NATIVE_DTYPES, blocks, strict=True)):
             switch.add_case(_WORD(number), block)
             builder.position_at_end(block)
-            left, right = (_load(builder, args[0], dtype, start) for start in args[2:])
-            compare = {"u": builder.icmp_unsigned, "i": builder.icmp_signed, "f": builder.fcmp_ordered}
-            for word, relation in zip(words, ("<=", ">="), strict=True):
-                word.add_incoming(builder.bitcast(compare[dtype.kind](relation, left, right), _WORD), block)
+            for word, found in zip(words, _compare(builder, dtype, args[0], args[2:]), strict=True):
+                word.add_incoming(found, block)
             builder.branch(done)
         builder.position_at_end(done)
         return context.make_tuple(builder, result, words)
@@ -63,11 +61,29 @@ def compare_cells(_: Any, address: Any, kind: Any, first: Any, second: Any) -> A
     return result(int64, int64, int64, int64), emit
 
 
-def _load(builder: Any, address: Any, dtype: np.dtype, start: Any) -> Any:
+def _compare(builder: Any, dtype: np.dtype, address: Any, starts: Any) -> list[Any]:
     cell = {"f4": ir.FloatType(), "f8": ir.DoubleType()}.get(dtype.str[1:], ir.IntType(8 * dtype.itemsize))
-    vector = ir.VectorType(cell, 64)
-    position = builder.add(address, builder.mul(start, _WORD(dtype.itemsize)))
-    return builder.load(builder.inttoptr(position, vector.as_pointer()), align=1, typ=vector)
+    compare = {"u": builder.icmp_unsigned, "i": builder.icmp_signed, "f": builder.fcmp_ordered}[dtype.kind]
+    # 64 bytes at a time: LLVM packs longer vectors of flags with slower instructions.
+    vector, words = ir.VectorType(cell, 64 // dtype.itemsize), [_WORD(0), _WORD(0)]
+    origins = [builder.add(address, builder.mul(start, _WORD(dtype.itemsize))) for start in starts]
+    for piece in range(dtype.itemsize):
+        places = (
+            builder.inttoptr(builder.add(origin, _WORD(64 * piece)), vector.as_pointer())
+            for origin in origins
+        )
+        left, right = (builder.load(place, align=1, typ=vector) for place in places)
+        for index, relation in enumerate(("<=", ">=")):
+            bits = _as_word(builder, compare(relation, left, right))
+            words[index] = builder.or_(words[index], builder.shl(bits, _WORD(piece * vector.count)))
+    return words
+
+
+def _as_word(builder: Any, flags: Any) -> Any:
+    # The empty assembly hides where the word came from. Otherwise LLVM carries separate flags from one
+    # block to the next, which is ten times slower.
+    word = builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _WORD)
+    return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [word], side_effect=False)
 
 
 @intrinsic
@@ -86,7 +102,7 @@ def compare_keys(_: Any, salt: Any, first: Any, second: Any) -> Any:
             key = builder.xor(key, everywhere(builder.lshr(args[0], _WORD(32))))
             return builder.mul(builder.xor(key, builder.lshr(key, _KEYS([15] * 64))), _KEYS([_MIX_2] * 64))
 
-        return builder.bitcast(builder.icmp_signed("<", keys(args[1]), keys(args[2])), _WORD)
+        return _as_word(builder, builder.icmp_signed("<", keys(args[1]), keys(args[2])))
 
     return int64(int64, int64, int64), emit
 

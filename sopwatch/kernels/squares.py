@@ -8,11 +8,14 @@ With `ab` the sign of `b - a`, and so on, every score is a polynomial in signs:
     axis      (ad·(ab + cd - ac - bd) - bc·(ab + cd + ac + bd)) / 2     = |a-b| + |c-d| - |a-c| - |b-d|
 
 Averaged over the orders of tied cells a tied sign is 0, except that two tied sides that meet in a corner
-multiply to ±1/3. The frame is read as one long row, from its end, and each comparison becomes a bit.
-A square's lower and right sides were met before as other squares' upper and left sides, so they are kept
-in a ring that spans one delay: six bits a cell of those rows are all the memory that is needed.
+multiply to ±1/3.
+
+The frame is read as one long row, a strip at a time. First each cell is compared with its partners, a fixed
+offset later, and every answer becomes a bit in a plane. Then the scores are counted from those bits, which
+squares and delays share. The planes of one strip are all the memory that is needed.
 """
 
+from functools import lru_cache
 from typing import get_args
 
 import numpy as np
@@ -31,7 +34,8 @@ _RULES = {rule: number for number, rule in enumerate(get_args(Ties))}
 _RANDOM, _AVERAGE = _RULES["random"], _RULES["average"]
 _KINDS = {dtype: number for number, dtype in enumerate(NATIVE_DTYPES)}
 _FIRST_FLOAT = _KINDS[np.dtype("f4")]
-_ROW_UP, _ROW_TIED, _ROW_PRESENT, _COLUMN_UP, _COLUMN_TIED, _COMPLETE, _INSIDE = range(7)
+_RISES, _EQUAL, _PRESENT = range(3)
+_WORDS_AT_ONCE = 32  # compared at every offset while they are in the fastest cache
 
 
 def tally(
@@ -43,12 +47,36 @@ def tally(
     `delays` is an int64 array of pairs that fit the frame.
     """
     rows, columns = frames.shape[-2:]
+    pairs, squares, reach = _plan(delays.tobytes(), columns, directions)
     data = frames.ravel().view(np.uint8)
+    if rows * columns < reach + 64:
+        # Cells are read 64 at once, and a frame that is little longer than its delay does not have them.
+        data = np.concatenate([data, np.zeros(64 * frames.itemsize, np.uint8)])
     data.setflags(write=False)
-    count = frames.size // (rows * columns)
-    sums = np.zeros((count, len(delays), 9), np.int64)
-    _tally(data, _KINDS[frames.dtype], rows, columns, delays, _RULES[ties], seed, seq, directions, sums)
+    sums = np.zeros((frames.size // (rows * columns), len(squares), 9), np.int64)
+    _tally(
+        data,
+        (_KINDS[frames.dtype], frames.itemsize, rows * columns, columns, reach),
+        pairs,
+        squares,
+        (_RULES[ties], seed, seq),
+        sums,
+    )
     return sums
+
+
+@lru_cache(maxsize=1024)
+def _plan(delays: bytes, columns: int, directions: bool) -> tuple[np.ndarray, np.ndarray, int]:
+    """The comparisons to make, the squares to build from them, and the largest offset in a square.
+
+    A comparison is an offset, and how many columns at the right have no partner. A square is its offsets
+    down and right, then the numbers of its comparisons: ab, ac and, for directions, ad and bc.
+    """
+    pairs, squares = dict[tuple[int, int], int](), []
+    for down, right in (np.frombuffer(delays, np.int64).reshape(-1, 2) * (columns, 1)).tolist():
+        needed = [(right, right), (down, 0), (down + right, 0), (down - right, 0)][: 4 if directions else 2]
+        squares.append([down, right, *(pairs.setdefault(pair, len(pairs)) for pair in needed)])
+    return np.array(list(pairs)), np.array(squares), max(square[0] + square[1] for square in squares)
 
 
 @kernel
@@ -65,175 +93,209 @@ def frame_salt(seed: int, seq: int) -> int:
 
 @kernel
 def _tally(
-    data: np.ndarray,
-    kind: int,
-    rows: int,
-    columns: int,
-    delays: np.ndarray,
-    rule: int,
-    seed: int,
-    seq: int,
-    directions: bool,
-    sums: np.ndarray,
+    data: np.ndarray, layout: tuple, pairs: np.ndarray, squares: np.ndarray, ties: tuple, sums: np.ndarray
 ) -> None:
-    cells, reach = rows * columns, 0
-    for delay in range(len(delays)):
-        reach = max(reach, delays[delay, 0] * columns + delays[delay, 1])
-    size = 4
-    while size < reach // 64 + 4:
-        size *= 2
-    ring = np.empty((size, 8), np.int64)
-    frame_bytes = len(data) // max(len(sums), 1)
-    # `_compare` reads 64 cells at once, which a frame that is little longer than its delay does not have.
-    padded = np.zeros(frame_bytes + 512 if cells < reach + 64 else 0, np.uint8)
+    kind, itemsize, cells, columns, reach = layout
+    rule, seed, seq = ties
+    words, ahead = (cells + 63) // 64, reach // 64 + 1
+    strip = min(max(32 * ahead, 512), words)
+    planes = np.empty((len(pairs), 3, strip + 2 * ahead), np.int64)
+    complete = np.empty(strip + ahead, np.int64)
     for number in range(len(sums)):
-        address, readable = np.int64(data.ctypes.data) + number * frame_bytes, cells
-        if len(padded):
-            for byte in range(frame_bytes):
-                padded[byte] = data[number * frame_bytes + byte]
-            address, readable = np.int64(padded.ctypes.data), cells + 64
-        frame = (address, kind, readable, rule, frame_salt(seed, seq + number))
-        for delay in range(len(delays)):
-            down, right = delays[delay, 0], delays[delay, 1]
-            totals = _tally_delay(frame, cells, columns, down * columns, right, directions, ring)
-            for column in range(MISSING):
-                sums[number, delay, column] = totals[column]
-            gaps = totals[SQUARES] < (rows - down) * (columns - right)
-            if delay == 0 and kind >= _FIRST_FLOAT and (gaps or 2 * down > rows or 2 * right > columns):
-                sums[number, 0, MISSING] = _count_missing(frame, cells)
-    padded[:0] = 0  # Only its address was passed on, so keep it alive until here.
-
-
-@part
-def _tally_delay(
-    frame: tuple, cells: int, columns: int, down: int, right: int, directions: bool, ring: np.ndarray
-) -> tuple:
-    _clear(ring, columns, right)
-    average, floating = frame[3] == _AVERAGE, frame[1] >= _FIRST_FLOAT
-    type_1 = type_3 = diagonal = axis = squares = sides = corners = tied = 0
-    last = (cells - 1) // 64
-    column, step, in_frame = 64 * last % columns, 64 % columns, _low_bits(cells - 64 * last)
-    for word in range(last, -1, -1):
-        at, slot = 64 * word, np.uint64(word & (len(ring) - 1))
-        inside = _read(ring, _INSIDE, column) & in_frame
-        column, in_frame = column - step + (columns if column < step else 0), -1
-        ab, ab_tied, ab_present = _order(frame, at, right, inside)
-        ac, ac_tied, _ = _order(frame, at, down, -1)
-        ring[slot, _ROW_UP], ring[slot, _ROW_TIED], ring[slot, _ROW_PRESENT] = ab, ab_tied, ab_present
-        ring[slot, _COLUMN_UP], ring[slot, _COLUMN_TIED] = ac, ac_tied
-        cd, cd_tied = _read(ring, _ROW_UP, at + down), _read(ring, _ROW_TIED, at + down)
-        bd, bd_tied = _read(ring, _COLUMN_UP, at + right), _read(ring, _COLUMN_TIED, at + right)
-        complete = ab_present & _read(ring, _ROW_PRESENT, at + down)
-        rows_tied, columns_tied = (ab_tied | cd_tied) & complete, (ac_tied | bd_tied) & complete
-        squares += count_bits(complete)
-        tied += count_bits(rows_tied | columns_tied)
-
-        rows_differ, columns_differ = ab ^ cd, ac ^ bd
-        if average and rows_tied | columns_tied:
-            rows_sure, columns_sure = complete ^ rows_tied, complete ^ columns_tied
-            singles = 3 * (_sum_signs(rows_differ, rows_sure) + _sum_signs(columns_differ, columns_sure))
-            common = 3 * (
-                count_bits(complete) + _sum_signs(rows_differ ^ columns_differ, rows_sure & columns_sure)
+        address = np.int64(data.ctypes.data) + number * cells * itemsize
+        frame = (address, kind, len(data) // itemsize - number * cells, cells, columns)
+        salt = frame_salt(seed, seq + number)
+        for first in range(0, words, strip):
+            count = min(strip, words - first)
+            sums[number, 0, MISSING] += _compare_strip(
+                frame, pairs, 64 * first, count, count + 2 * ahead, planes
             )
-            common += count_bits(rows_tied & columns_tied)
-            type_1 += common + singles
-            type_3 += common - singles
-        else:
-            type_1 += 12 * count_bits(complete & ~(rows_differ | columns_differ))
-            type_3 += 12 * count_bits(complete & rows_differ & columns_differ)
-
-        if directions:
-            ad, ad_tied, _ = _order(frame, at, down + right, complete)
-            bc, bc_tied, _ = _order(frame, at + right, down - right, complete)
-            signs, ties = (ab, cd, ac, bd, ad, bc), (ab_tied, cd_tied, ac_tied, bd_tied, ad_tied, bc_tied)
-            more_diagonal, more_axis = _sum_directions(signs, ties, complete, average)
-            diagonal += more_diagonal
-            axis += more_axis
-
-        if floating:
-            ring[slot, _COMPLETE] = complete
-            sides += count_bits(complete & _read(ring, _COMPLETE, at + right))
-            sides += count_bits(complete & _read(ring, _COMPLETE, at + down))
-            if directions:
-                corners += count_bits(complete & _read(ring, _COMPLETE, at + down + right))
-                corners += count_bits(complete & _read(ring, _COMPLETE, at + down - right))
-    return type_1 - 4 * squares, type_3 - 4 * squares, diagonal, axis, squares, sides, corners, tied
+            for pair in range(len(pairs) if rule == _RANDOM else 0):
+                _break_ties(planes[pair], 64 * first, pairs[pair, 0], min(count + ahead, words - first), salt)
+            for delay in range(len(squares)):
+                square, totals = squares[delay], sums[number, delay]
+                present = planes[square[2], _PRESENT]
+                for word in range(count + ahead):
+                    complete[word] = present[word] & _read(present, word, square[0])
+                averaged = -1 if rule == _AVERAGE else 0
+                _count_types(planes, square, complete, count, averaged, totals)
+                if len(square) > 4:
+                    _count_directions(planes, square, complete, count, averaged, totals)
+                if kind >= _FIRST_FLOAT:
+                    down, right = square[0], square[1]
+                    totals[SIDES] += _count_pairs(complete, count, right, down)
+                    if len(square) > 4:
+                        totals[CORNERS] += _count_pairs(complete, count, down + right, down - right)
 
 
 @part
-def _sum_directions(signs: tuple, ties: tuple, complete: int, average: bool) -> tuple[int, int]:
-    """Twelve times the diagonal and axis scores of one word of squares."""
-    ab, cd, ac, bd, ad, bc = signs
-    if not (average and (ties[0] | ties[1] | ties[2] | ties[3] | ties[4] | ties[5]) & complete):
-        along_rows, along_columns = complete & ~(ab ^ cd), complete & ~(ac ^ bd)
-        # The axis score is -2 where the lowest two cells share a row, and 2 where they share a column.
-        rows_apart = along_columns & ~(ac ^ ad) & ~(ac ^ bc)
-        columns_apart = along_rows & ~(ab ^ ad) & (ab ^ bc)
-        axis = count_bits(columns_apart) - count_bits(rows_apart)
-        return 24 * _sum_signs(ab ^ ac, along_rows & along_columns), 24 * axis
-    corner = complete & (ties[0] ^ ties[1]) & (ties[2] ^ ties[3])
-    diagonal, axis = 2 * _sum_signs(ties[0] ^ ties[2], corner), 0
-    for side in range(4):
-        sign, sure = signs[side], complete & ~ties[side]
-        axis += (6 if side < 2 else -6) * _sum_signs(sign ^ ad, sure & ~ties[4])
-        axis -= 6 * _sum_signs(sign ^ bc, sure & ~ties[5])
-        if side < 2:
-            diagonal += 6 * (_sum_signs(sign ^ ac, sure & ~ties[2]) + _sum_signs(sign ^ bd, sure & ~ties[3]))
-    return diagonal, axis
-
-
-@part
-def _order(frame: tuple, at: int, offset: int, wanted: int) -> tuple[int, int, int]:
-    """For 64 cells from `at` and those `offset` later: which rise, which are tied, which are both present."""
-    up, down = _compare(frame, at, offset)
-    tied, present = up & down & wanted, (up | down) & wanted
-    if frame[3] == _RANDOM and tied:
-        up ^= tied & ~compare_keys(frame[4], at, at + offset)
-    return up, tied, present
-
-
-@part
-def _compare(frame: tuple, at: int, offset: int) -> tuple[int, int]:
-    """`compare_cells`, stepping back where it would read past the frame. Cells past it are missing."""
-    address, kind, readable = frame[0], frame[1], frame[2]
-    start = min(at, readable - offset - 64)
-    up, down = compare_cells(address, kind, start, start + offset)
-    if start == at:
-        return up, down
-    if at - start >= 64:
-        return 0, 0
-    return shift_pair(0, up, at - start), shift_pair(0, down, at - start)
-
-
-@part
-def _count_missing(frame: tuple, cells: int) -> int:
-    missing = cells
-    for at in range(0, cells, 64):
-        missing -= count_bits(_compare(frame, at, 0)[0] & _low_bits(cells - at))
+def _compare_strip(
+    frame: tuple, pairs: np.ndarray, start: int, own: int, words: int, planes: np.ndarray
+) -> int:
+    """Fill `words` of each plane from cell `start`. Returns the missing cells in the first `own` words."""
+    address, kind, readable, cells, columns = frame
+    missing = 0
+    for first in range(0, words, _WORDS_AT_ONCE):
+        last, all_present = min(first + _WORDS_AT_ONCE, words), -1
+        for pair in range(len(pairs)):
+            offset = pairs[pair, 0]
+            plane = planes[pair]
+            for word in range(first, last):
+                at = start + 64 * word
+                rises, falls = _compare(address, kind, readable, at, offset) if at < cells else (0, 0)
+                slot = np.uint64(word)
+                plane[_RISES, slot], plane[_EQUAL, slot], plane[_PRESENT, slot] = (
+                    rises,
+                    rises & falls,
+                    rises | falls,
+                )
+                all_present &= rises | falls
+        if kind >= _FIRST_FLOAT and all_present != -1:
+            for at in range(start + 64 * first, start + 64 * min(last, own), 64):
+                missing += count_bits(~_compare(address, kind, readable, at, 0)[0] & _low_bits(cells - at))
+    for pair in range(len(pairs)):
+        right, present = pairs[pair, 1], planes[pair, _PRESENT]
+        if right:
+            for end in range(columns - start % columns, min(cells - start, 64 * words + right) + 1, columns):
+                _clear(present, end - right, min(end, 64 * words))
+            _clear(present, cells - start, 64 * words)
     return missing
 
 
 @part
-def _clear(ring: np.ndarray, columns: int, right: int) -> None:
-    """Empty the ring, and mark the cells of the first rows that have a partner `right` columns on."""
-    for slot in range(len(ring)):
-        ring[slot, _ROW_PRESENT], ring[slot, _COMPLETE], ring[slot, _INSIDE] = 0, 0, 0
-    for slot in range(columns // 64 + 2):
-        for start in range(-(64 * slot % columns), 64, columns):
-            ring[slot, _INSIDE] |= _low_bits(start + columns - right) & ~_low_bits(start)
+def _compare(address: int, kind: int, readable: int, at: int, offset: int) -> tuple[int, int]:
+    """`compare_cells`, stepping back where it would read past the data. Cells past it are missing."""
+    start = min(at, readable - offset - 64)
+    rises, falls = compare_cells(address, kind, start, start + offset)
+    if start == at:
+        return rises, falls
+    if at - start >= 64:
+        return 0, 0
+    return shift_pair(0, rises, at - start), shift_pair(0, falls, at - start)
 
 
 @part
-def _read(ring: np.ndarray, plane: int, at: int) -> int:
-    word, wrap = at >> 6, len(ring) - 1
-    return shift_pair(ring[np.uint64((word + 1) & wrap), plane], ring[np.uint64(word & wrap), plane], at)
+def _break_ties(plane: np.ndarray, start: int, offset: int, words: int, salt: int) -> None:
+    for word in range(words):
+        if plane[_EQUAL, word]:
+            at = start + 64 * word
+            plane[_RISES, word] ^= plane[_EQUAL, word] & ~compare_keys(salt, at, at + offset)
 
 
 @part
-def _low_bits(count: int) -> int:
-    return -1 if count >= 64 else (1 << max(count, 0)) - 1
+def _count_types(
+    planes: np.ndarray,
+    square: np.ndarray,
+    complete: np.ndarray,
+    words: int,
+    averaged: int,
+    totals: np.ndarray,
+) -> None:
+    down, right, rows, columns = square[0], square[1], planes[square[2]], planes[square[3]]
+    squares = tied = singles = fourfold = corners = 0
+    for word in range(words):
+        ab, ab_tied = _sign(rows, word, 0)
+        cd, cd_tied = _sign(rows, word, down)
+        ac, ac_tied = _sign(columns, word, 0)
+        bd, bd_tied = _sign(columns, word, right)
+        whole = complete[word]
+        squares += count_bits(whole)
+        tied += count_bits(whole & (ab_tied | cd_tied | ac_tied | bd_tied))
+        rows_sure, columns_sure = (
+            whole & ~((ab_tied | cd_tied) & averaged),
+            whole & ~((ac_tied | bd_tied) & averaged),
+        )
+        singles += _sum_signs(ab ^ cd, rows_sure) + _sum_signs(ac ^ bd, columns_sure)
+        fourfold += _sum_signs(ab ^ cd ^ ac ^ bd, rows_sure & columns_sure)
+        corners += count_bits(whole & ~(rows_sure | columns_sure))
+    totals[TYPE_1] += 3 * (fourfold + singles) + corners - squares
+    totals[TYPE_3] += 3 * (fourfold - singles) + corners - squares
+    totals[SQUARES] += squares
+    totals[TIED] += tied
+
+
+@part
+def _count_directions(
+    planes: np.ndarray,
+    square: np.ndarray,
+    complete: np.ndarray,
+    words: int,
+    averaged: int,
+    totals: np.ndarray,
+) -> None:
+    down, right, rows, columns = square[0], square[1], planes[square[2]], planes[square[3]]
+    falling, rising = planes[square[4]], planes[square[5]]
+    diagonal = corners = axis = 0
+    for word in range(words):
+        ab, cd, ac, bd = (
+            _sign(rows, word, 0),
+            _sign(rows, word, down),
+            _sign(columns, word, 0),
+            _sign(columns, word, right),
+        )
+        ad, bc, counted = _sign(falling, word, 0), _sign(rising, word, right), (complete[word], averaged)
+        diagonal += (
+            _times(ab, ac, counted)
+            + _times(ab, bd, counted)
+            + _times(cd, ac, counted)
+            + _times(cd, bd, counted)
+        )
+        corners += _sum_signs(ab[1] ^ ac[1], complete[word] & averaged & (ab[1] ^ cd[1]) & (ac[1] ^ bd[1]))
+        axis += (
+            _times(ad, ab, counted)
+            + _times(ad, cd, counted)
+            - _times(ad, ac, counted)
+            - _times(ad, bd, counted)
+        )
+        axis -= (
+            _times(bc, ab, counted)
+            + _times(bc, cd, counted)
+            + _times(bc, ac, counted)
+            + _times(bc, bd, counted)
+        )
+    totals[DIAGONAL] += 6 * diagonal + 2 * corners
+    totals[AXIS] += 6 * axis
+
+
+@part
+def _count_pairs(complete: np.ndarray, words: int, one: int, other: int) -> int:
+    pairs = 0
+    for word in range(words):
+        pairs += count_bits(complete[word] & _read(complete, word, one))
+        pairs += count_bits(complete[word] & _read(complete, word, other))
+    return pairs
+
+
+@part
+def _sign(plane: np.ndarray, word: int, offset: int) -> tuple[int, int]:
+    return _read(plane[_RISES], word, offset), _read(plane[_EQUAL], word, offset)
+
+
+@part
+def _times(one: tuple, other: tuple, counted: tuple) -> int:
+    """The sum of two signs' products over the complete squares."""
+    complete, averaged = counted
+    return _sum_signs(one[0] ^ other[0], complete & ~((one[1] | other[1]) & averaged))
 
 
 @part
 def _sum_signs(negative: int, counted: int) -> int:
     return count_bits(counted) - 2 * count_bits(counted & negative)
+
+
+@part
+def _read(bits: np.ndarray, word: int, offset: int) -> int:
+    """The 64 bits that start `offset` bits after that word."""
+    low = word + (offset >> 6)
+    return shift_pair(bits[np.uint64(low + 1)], bits[np.uint64(low)], offset)
+
+
+@part
+def _clear(bits: np.ndarray, start: int, end: int) -> None:
+    for word in range(max(start, 0) >> 6, (end + 63) >> 6):
+        bits[word] &= _low_bits(start - 64 * word) | ~_low_bits(end - 64 * word)
+
+
+@part
+def _low_bits(count: int) -> int:
+    return -1 if count >= 64 else (1 << max(count, 0)) - 1

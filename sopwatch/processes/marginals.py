@@ -37,7 +37,7 @@ class Normal(Family):
     family: Literal["normal"] = "normal"
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
-        return rng.standard_normal(size)
+        return draw_normal(rng, size)
 
 
 class Uniform(Family):
@@ -92,7 +92,10 @@ class StudentT(Family):
         return 3 + 6 / (self.df - 4) if self.df > 4 else math.inf
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
-        return rng.standard_normal(size) / np.sqrt(rng.standard_gamma(self.df / 2, size) * (2 / self.df))
+        energy, angle = _polar(rng, math.prod(size))
+        return (
+            np.sqrt(self.df * np.expm1(energy.astype(np.float64) * (2 / self.df))) * np.cos(angle)
+        ).reshape(size)
 
 
 class Weibull(Family):
@@ -125,7 +128,7 @@ class SkewNormal(Family):
         return 3 + 2 * (math.pi - 3) * (self.expected**2 / (1 - self.expected**2)) ** 2
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
-        return (self.skew * np.abs(rng.standard_normal(size)) + rng.standard_normal(size)) / math.hypot(
+        return (self.skew * np.abs(draw_normal(rng, size)) + draw_normal(rng, size)) / math.hypot(
             1, self.skew
         )
 
@@ -146,7 +149,7 @@ class NormalMixture(Family):
         return float((squares**2 + 6 * squares + 3).mean() / (squares.mean() + 1) ** 2)
 
     def draw(self, rng: Generator, size: Size) -> np.ndarray:
-        return rng.choice(self.means, size) + rng.standard_normal(size)
+        return rng.choice(self.means, size) + draw_normal(rng, size)
 
 
 class Bernoulli(Family):
@@ -207,6 +210,21 @@ class ZeroInflatedPoisson(Family):
 def _kurtosis(first: float, second: float, third: float, fourth: float) -> float:
     """From the moments about 0."""
     return (fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4) / (second - first**2) ** 2
+
+
+def _polar(rng: Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Standard exponential values and uniform angles, as float32, whose functions numpy vectorises."""
+    bits = rng.bit_generator.random_raw(count).view(np.int32).astype(np.float32).reshape(2, count)
+    return -np.log((np.abs(bits[0]) + 0.5) * 2.0**-31), bits[1] * (np.pi * 2.0**-31)
+
+
+def draw_normal(rng: Generator, size: Size) -> np.ndarray:
+    """By Box and Muller's method, which here is several times faster than `rng.standard_normal`."""
+    count = math.prod(size)
+    energy, angle = _polar(rng, (count + 1) // 2)
+    values = np.array([np.cos(angle), np.sin(angle)], np.float64)
+    values *= np.sqrt(2 * energy)
+    return values.reshape(-1)[:count].reshape(size)
 
 
 def draw_poisson(rng: Generator, mean: float, size: Size, zero_share: float = 0.0) -> np.ndarray:

@@ -58,3 +58,19 @@ def test_a_stack_with_several_delays_is_tallied_like_each_frame_and_delay_alone(
     for number, delay in np.ndindex(5, 3):
         alone = squares.tally(frames[number], delays[[delay]], "random", 7, 11 + number, directions=True)
         assert together[number, delay].tolist() == alone[0, 0].tolist()
+
+
+@pytest.mark.parametrize("ties", ["random", "first", "average"])
+@pytest.mark.parametrize(
+    ("shape", "delay"), [((300, 333), (1, 1)), ((20000, 5), (3, 2)), ((90, 2000), (1, 700))]
+)
+def test_nothing_is_lost_between_the_strips_of_a_large_frame(shape, delay, ties):
+    rng = np.random.default_rng(2)
+    grid = np.where(rng.random(shape) < 0.05, np.nan, rng.integers(5, size=shape))
+    scores = square_scores(grid, delay, ties, 3, 4).astype(np.float64)
+    sums = squares.tally(grid, np.array([delay]), ties, 3, 4, directions=True)[0, 0]
+    assert sums[:4].tolist() == np.nansum((12 * scores).round(), axis=(1, 2)).tolist()
+    complete, (down, right) = ~np.isnan(scores[0]), delay
+    upper, lower = complete[:-down], complete[down:]
+    assert sums[squares.SIDES] == (upper & lower).sum() + (complete[:, :-right] & complete[:, right:]).sum()
+    assert sums[squares.MISSING] == np.isnan(grid).sum()
