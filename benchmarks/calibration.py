@@ -14,6 +14,7 @@ import sopwatch as sw
 from benchmarks.timing import best_seconds, markdown, stopwatch
 from sopwatch.charts import scorer_for
 from sopwatch.lanes import batch_size, generator
+from sopwatch.limits.chain import mean_run_length
 
 CHARTS = {"default": sw.Chart(), "window 3": sw.Chart(window=3), "omnibus": sw.Chart(statistic="omnibus")}
 
@@ -25,9 +26,10 @@ def trial_seconds(chart: sw.Chart, shape: tuple[int, int]) -> float:
 
 
 def calibration_seconds(chart: sw.Chart, shape: tuple[int, int]) -> float:
-    """Without imports, but with nothing remembered from an earlier calibration."""
+    """Without imports and compiling, but with nothing remembered from an earlier calibration."""
     import scipy.special  # noqa: F401
 
+    mean_run_length(np.ones(1), np.zeros((1, 1)))  # loads the solver
     calibrate, start = sw.calibrate, time.perf_counter()
     calibrate(chart, shape)
     return time.perf_counter() - start

@@ -46,7 +46,7 @@ def simulate_all(rows: list[Row], limits: list[Row], cells: float) -> Iterator[t
     for seed, ((process, shape), group) in enumerate(groups.items()):
         print(f"{seed + 1} of {len(groups)}", end="\r", file=sys.stderr)
         run_cells = max(row["arl"] for row in group) * process.work(shape)
-        runs = int(min(max(cells / run_cells, 800), 10_000))
+        runs = int(min(max(cells / run_cells, 500), 10_000))
         designs = [published_design(row, limits) for row in group]
         for row, lengths in zip(group, shared_run_lengths(designs, process, runs, seed), strict=True):
             yield row, sw.RunLength.from_parts([lengths], DEFAULT_CAP)
@@ -57,7 +57,7 @@ def main() -> None:
     parser.add_argument("limits", type=Path)
     parser.add_argument("run_lengths", type=Path)
     parser.add_argument(
-        "--cells", type=float, default=3e8, help="about how many to draw per process and shape"
+        "--cells", type=float, default=1.5e8, help="about how many to draw per process and shape"
     )
     arguments = parser.parse_args()
     rows, limits = read_rows(arguments.run_lengths), read_rows(arguments.limits)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sopwatch.kernels.chains import steps_to_leave
 from sopwatch.limits import Limit, Progress
 
 _MOST_STATES = 1000
@@ -19,7 +20,7 @@ def chain_limit(
     """The limit on the moving average's distance from 0. `values` ascend, and `weights` add up to 1."""
     if smoothing == 1:
         return step_limit(np.abs(values), weights, arl0)
-    spread = math.sqrt(weights @ values**2)
+    spread = math.sqrt((weights * values**2).sum())
     guess = spread * math.sqrt(min(smoothing / (2 - smoothing) * 1.3 * math.log(arl0), smoothing**2 * arl0))
     ceiling = float(np.abs(values).max()) * (1 - 1e-9)
     limit, reached = search(
@@ -65,8 +66,8 @@ def search(
 def chain_arl(values: np.ndarray, weights: np.ndarray, smoothing: float, limit: float) -> float:
     """The mean run length from 0, with the average taken as uniform within each of some hundred states."""
     steps, keep = smoothing * values, 1 - smoothing
-    mean = weights @ steps
-    spread = math.sqrt(weights @ (steps - mean) ** 2)
+    mean = (weights * steps).sum()
+    spread = math.sqrt((weights * (steps - mean) ** 2).sum())
     count = int(np.clip(16 * limit / spread, 160, _MOST_STATES))
     edges = np.linspace(-limit, limit, count + 1)
     if len(values) <= _FEW_VALUES and smoothing > 0.15:
@@ -90,11 +91,9 @@ def chain_arl(values: np.ndarray, weights: np.ndarray, smoothing: float, limit: 
 
 def mean_run_length(first: np.ndarray, moves: np.ndarray) -> float:
     """The mean number of steps to leave a chain that is entered with the chances `first`."""
-    try:
-        arl = 1 + first @ np.linalg.solve(np.eye(len(first)) - moves, np.ones(len(first)))
-    except np.linalg.LinAlgError:
-        return 1e15
-    return float(arl) if 1 <= arl < 1e15 else 1e15
+    steps = steps_to_leave(np.array(moves, order="C"))
+    # Where the chain can hardly be left, rounding gives any number at all.
+    return 1 + float(first @ steps) if ((steps > 0) & (steps < 1e15)).all() else 1e15
 
 
 def _jumps(steps: np.ndarray, weights: np.ndarray, keep: float, limit: float) -> list[float]:

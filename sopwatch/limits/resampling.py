@@ -59,6 +59,8 @@ def pool_limit(
 
     # A pilot finds a limit somewhat too high; runs up to that one then measure all the lower ones.
     runs = min(max(_USUAL_WORK / (arl0 * frame_work), _FEWEST_RUNS), _MOST_RUNS)
+    if drift:
+        runs = min(runs, max(10 * len(pool), 2500))  # More would only measure the pool's own error.
     peaks, _ = ladder(1, max(runs / 40, 160), math.inf, math.ceil(arl0), span(progress, 0, 0.1))
     for top in np.quantile(peaks, [0.55, 0.8, 1.0]).tolist():
         top *= 1 + 1e-6
