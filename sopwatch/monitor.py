@@ -80,8 +80,7 @@ class Stepper:
             raw = scorer.score(deviations)
         if center is not None:
             if deviations is not None:
-                smoothing = scorer.chart.smoothing
-                memory = (1 - smoothing) * memory + smoothing * deviations
+                memory = scorer.smooth(memory, deviations)
             statistic, region = scorer.score(memory), scorer.region(memory)
             if limit is not None:
                 lower, upper = center - limit if scorer.two_sided else None, center + limit

@@ -6,6 +6,7 @@ from typing import Any
 from sopwatch.charts.acf import AcfScorer
 from sopwatch.charts.base import Scorer
 from sopwatch.charts.omnibus import OmnibusScorer
+from sopwatch.charts.scan import ScanScorer
 from sopwatch.charts.types import TypeScorer
 from sopwatch.design import Chart
 
@@ -16,6 +17,7 @@ SCORERS: dict[str, type[Scorer]] = {
     "kappa_tilde": TypeScorer,
     "acf": AcfScorer,
     "omnibus": OmnibusScorer,
+    "scan": ScanScorer,
 }
 
 

@@ -1,0 +1,78 @@
+"""What a reference cannot do for the scan chart, and what it does badly."""
+
+import math
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from sopwatch.charts.scan.baseline import Baseline
+from sopwatch.charts.scan.layout import Layout, in_words
+from sopwatch.errors import InputError
+
+_FEWEST_FRAMES, _FEWEST_SQUARES = 10, 1000  # The second is for each feature.
+
+
+def check_length(layout: Layout, frames: int) -> None:
+    fewest = max(_FEWEST_FRAMES, math.ceil(_FEWEST_SQUARES * layout.features / math.prod(layout.squares)))
+    if frames < fewest:
+        raise InputError(
+            f"scan needs a reference of at least {fewest} usable frames of this shape, not {frames}"
+        )
+
+
+def uniformity_warnings(sums: Sequence[np.ndarray]) -> tuple[str, ...]:
+    """Refuses a reference that never varies."""
+    distinct = len({zlib.crc32(frame.data) for frame in sums})
+    if distinct == 1:
+        raise InputError(
+            "the reference is too uniform: every frame gives the same map, so it shows nothing of the usual "
+            "variation; give frames that differ, or use the iid baseline"
+        )
+    if distinct < max(_FEWEST_FRAMES, len(sums) / 2):
+        return (
+            f"The reference is very uniform: its {len(sums):,} frames give only {distinct:,} different maps, "
+            "so ordinary frames that it does not show may raise false alarms.",
+        )
+    return ()
+
+
+def length_warnings(layout: Layout, frames: int, smoothing: float, arl0: float) -> tuple[str, ...]:
+    by_squares = 40 * _FEWEST_SQUARES * layout.features / math.prod(layout.squares)
+    enough = math.ceil(max(100, 5 / smoothing, by_squares, smoothing**2 * arl0 / 10))
+    if frames >= enough:
+        return ()
+    return (
+        f"A reference of {frames:,} frames is short for this target: the true ARL0 may be several times "
+        f"lower or higher. Use {enough:,} frames or more.",
+    )
+
+
+def steadiness_warnings(
+    baseline: Baseline, sums: Sequence[np.ndarray], smoothing: float, limit: float
+) -> tuple[str, ...]:
+    """Whether a place is always different, and whether successive frames are alike."""
+    layout, count, warnings = baseline.layout, len(sums), []
+    total = previous = np.zeros(layout.features * math.prod(layout.blocks))
+    squares = products = 0.0
+    for frame in sums:
+        blocks = np.nan_to_num(baseline.maps(frame[None]).ravel()).astype(np.float64)
+        squares, products = squares + (blocks**2).sum(), products + (blocks * previous).sum()
+        total, previous = total + blocks, blocks
+    lasting, _, window = baseline.strongest(total / count)
+    # The second term is what chance leaves in a mean of that many maps.
+    if lasting > limit * (0.15 + 1.5 * (2 - smoothing) / (smoothing * count)):
+        warnings.append(
+            f"The texture in {in_words(layout.cells(layout.window(window)))} differs from the rest "
+            "throughout the reference. One baseline serves the whole frame, so this raises the limit "
+            "everywhere; crop or mask what is always different."
+        )
+    fixed = (total**2).sum() / count
+    carried = (products - fixed * (count - 1) / count) / max(squares - fixed, 1e-12)
+    if smoothing < 1 and carried > max(4 / math.sqrt(count * math.prod(layout.blocks)), 0.03):
+        warnings.append(
+            f"Successive reference frames resemble each other (correlation {carried:.2f}), but the limit "
+            "takes them as independent, so expect more false alarms. Take frames further apart in time, or "
+            "use smoothing 1."
+        )
+    return tuple(warnings)

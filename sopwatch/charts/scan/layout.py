@@ -1,0 +1,116 @@
+"""The delays, blocks and windows that a chart and a shape give."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sopwatch.charts.base import Region
+from sopwatch.design import Chart
+from sopwatch.errors import InputError
+from sopwatch.kernels.scan import SCORES
+
+# Stored in every fit. A limit holds for one layout only, so any change in this file needs a new number.
+VERSION = 1
+
+MAX_WINDOW = 3
+_DELAYS = ((1, 1), (2, 2), (1, 3), (3, 1))
+_SMALLEST_SIDE, _SMALLEST_WINDOW = 8, 64  # In squares. Fewer are too far from normal to judge.
+_MOST_SMOOTHED, _MOST_UNSMOOTHED = 2**17, 2**20  # Numbers in a map.
+_WHOLE = 2**30
+# In blocks, and each also turned: squares, bars and stripes. The first is where the whitening is learned.
+_SIZES = (
+    *((side, side) for side in (2, 1, 3, 4, 6, 9, 14)),
+    *((2, 6), (4, 12)),
+    *((1, 4), (1, 12), (2, 20), (1, _WHOLE), (2, _WHOLE)),
+)
+
+
+class Layout:
+    """Squares are summed in blocks, which make a map; a window is a rectangle of blocks.
+
+    Each size of window is seen in up to two views: by all features, and by those of the first delay alone.
+    """
+
+    def __init__(self, chart: Chart, shape: tuple[int, int]) -> None:
+        self.shape, self.delays = shape, _delays(chart, shape)
+        self.features, self.views = SCORES * len(self.delays), min(len(self.delays), 2)
+        self.freedom = np.array([self.features, SCORES][: self.views])
+        self.reach = tuple(self.delays.max(axis=0).tolist())
+        self.squares = (shape[0] - self.reach[0], shape[1] - self.reach[1])
+        if min(self.squares) < _SMALLEST_SIDE or math.prod(self.squares) < 2 * _SMALLEST_WINDOW:
+            raise InputError(
+                f"a {shape[0]}×{shape[1]} frame is too small for scan: its smallest window covers "
+                f"{_SMALLEST_SIDE + self.reach[0]}×{_SMALLEST_SIDE + self.reach[1]} cells, and a frame needs "
+                "room for two; use omnibus, which judges the frame as a whole"
+                + (", or a smaller delay or window" if self.reach != (1, 1) else "")
+            )
+        most = (_MOST_UNSMOOTHED if chart.smoothing == 1 else _MOST_SMOOTHED) // self.features
+        side = 8 if min(self.squares) >= 60 else 4
+        while math.prod(_ceil(length, side) for length in self.squares) > most:
+            side += 1
+        rows, columns = self.blocks = (_ceil(self.squares[0], side), _ceil(self.squares[1], side))
+        self.block = (_ceil(self.squares[0], rows), _ceil(self.squares[1], columns))
+
+        turned = [size for height, width in _SIZES for size in ((height, width), (width, height))]
+        sizes = dict.fromkeys((min(height, rows), min(width, columns)) for height, width in turned)
+        kept = [size for size in sizes if math.prod(size) * side**2 >= _SMALLEST_WINDOW]
+        self.sizes = np.array(kept, np.int64)
+        self.strides = np.maximum(self.sizes // 3, 1)
+        self.places = _ceil(self.blocks - self.sizes, self.strides) + 1
+        self.bounds = np.r_[0, self.places.prod(axis=1).cumsum()]
+
+    @cached_property
+    def corners(self) -> np.ndarray:
+        """Each window's first block, size after size, counted along rows that are one longer than the map's."""
+        found = []
+        for size, stride, places in zip(self.sizes, self.strides, self.places, strict=True):
+            tops, lefts = (
+                np.minimum(np.arange(places[axis]) * stride[axis], self.blocks[axis] - size[axis])
+                for axis in (0, 1)
+            )
+            found.append((tops[:, None] * (self.blocks[1] + 1) + lefts).ravel())
+        return np.concatenate(found).astype(np.uint32)
+
+    def window(self, number: int) -> Region:
+        """That window, in blocks."""
+        size = self.sizes[np.searchsorted(self.bounds, number, "right") - 1]
+        return Region(*divmod(int(self.corners[number]), self.blocks[1] + 1), *size.tolist())
+
+    def cells(self, window: Region) -> Region:
+        """The cells that a window's squares touch."""
+        row, column = window.row * self.block[0], window.col * self.block[1]
+        height = min(window.height * self.block[0] + self.reach[0], self.shape[0] - row)
+        width = min(window.width * self.block[1] + self.reach[1], self.shape[1] - column)
+        return Region(row, column, height, width)
+
+    def shares(self) -> np.ndarray:
+        """The share of false alarms for each view and size.
+
+        An equal share for every window would starve the large ones, which are few; an equal share for every
+        size would rest the limit on those that a reference says least about. This lies between.
+        """
+        shares = np.tile(np.sqrt(math.prod(self.blocks) / self.sizes.prod(axis=1)), (self.views, 1))
+        return shares / shares.sum()
+
+
+def in_words(region: Region) -> str:
+    row, column, height, width = region
+    return f"rows {row} to {row + height - 1} and columns {column} to {column + width - 1}"
+
+
+def _ceil(length: Any, step: Any) -> Any:
+    return -(-length // step)
+
+
+def _delays(chart: Chart, shape: tuple[int, int]) -> np.ndarray:
+    if chart.window is not None:
+        if chart.window > MAX_WINDOW:
+            raise InputError(
+                f"scan keeps four scores for every delay in every block, so its window is at most "
+                f"{MAX_WINDOW}; for a coarse texture give a delay, which stretches the usual delays"
+            )
+        return np.array(chart.delays, np.int64)
+    delays = np.array(_DELAYS, np.int64) * chart.delay
+    return delays if (shape - delays.max(axis=0)).min() >= 45 else delays[:1]

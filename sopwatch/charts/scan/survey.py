@@ -1,0 +1,61 @@
+"""Looks at every window of in-control maps, simulated or real, as the chart would see them."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sopwatch.charts.scan.baseline import Baseline
+from sopwatch.charts.scan.layout import Layout
+from sopwatch.kernels.scan import BINS, count_lengths, smooth_maps
+
+
+class Survey:
+    """A histogram of squared lengths and each map's largest ones, on the scale of a single frame."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.counts = np.zeros((layout.views, len(layout.sizes), BINS), np.int64)
+        self.peaks: list[np.ndarray] = []
+
+    @classmethod
+    def joined(cls, surveys: Sequence["Survey"]) -> "Survey":
+        whole = cls(surveys[0].layout)
+        for survey in surveys:
+            whole.counts += survey.counts
+            whole.peaks += survey.peaks
+        return whole
+
+    def add(self, baseline: Baseline, maps: np.ndarray) -> None:
+        lengths = baseline.lengths(maps)
+        count_lengths(lengths.view(np.int32), self.layout.bounds, self.counts)
+        self.peaks.append(baseline.peaks(lengths))
+
+    def add_run(
+        self, baseline: Baseline, stacks: Iterable[np.ndarray], smoothing: float, frames: int
+    ) -> None:
+        """Smooth a run of that many maps, and add those that have settled and are not too alike."""
+        memory, age = np.zeros(self.layout.features * math.prod(self.layout.blocks), np.float32), 0
+        first, every = min(settling(smoothing), frames), spacing(smoothing)
+        for maps in stacks:
+            smoothed = smooth_maps(maps.reshape(len(maps), -1), memory, smoothing)
+            ages = age + 1 + np.arange(len(maps))
+            wanted, age = (ages >= first) & ((ages - first) % every == 0), age + len(maps)
+            if wanted.any():
+                spreads = np.sqrt(variance(smoothing, ages[wanted]), dtype=np.float32)
+                self.add(baseline, smoothed[wanted] / spreads[:, None])
+
+
+def variance(smoothing: float, ages: np.ndarray) -> np.ndarray:
+    """The variance of a moving average at those ages, over that of one frame."""
+    return smoothing / (2 - smoothing) * (1 - (1 - smoothing) ** (2 * ages))
+
+
+def settling(smoothing: float) -> int:
+    """The age from which a moving average is shaped as it will stay."""
+    return math.ceil(2 / smoothing - 1)
+
+
+def spacing(smoothing: float) -> int:
+    """The frames between two moving averages whose extremes are nearly independent."""
+    return math.ceil(0.2 / smoothing)
