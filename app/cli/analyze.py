@@ -142,8 +142,6 @@ def _summarize(
         tell()
         tell(f"Alarm {episode.number} opened at frame {episode.opened_seq} ({wording.opening(episode)})")
         tell(f"  {episode.summary}")
-        if episode.region:
-            tell(f"  {wording.region(episode.region)}")
         tell(f"  {wording.course(episode)}")
     if (more := len(analysis.episodes) - _MOST_ALARMS_LISTED) > 0:
         notes = [f"Not listed here: {counted(more, 'later alarm')}. --json gives them all.", *notes]

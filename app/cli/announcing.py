@@ -45,8 +45,6 @@ class Announcer:
         for alarm in reversed(news):
             self._through = alarm.opened_seq
             say(f"ALARM on {alarm.monitor} at frame {alarm.opened_seq}: {alarm.summary}")
-            if alarm.region:
-                say(f"  {wording.region(alarm.region.model_dump())}")
             say(f"  {alarm.url}")
             self._follow(alarm)
         self._advise(monitor)

@@ -3,12 +3,14 @@
 import os
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from app.cli.service import Host, Port, configured
+from app.cli.terminal import say
 
 
 def demo(
@@ -30,7 +32,8 @@ def demo(
             for outside in ("SOPWATCH_DATABASE_URL", "SOPWATCH_REDIS_URL"):
                 os.environ.pop(outside, None)
         settings = configured(data_dir)
-        from app.cli.demo_feed import feed
+        say("Starting the demo. The first start compiles the charts, which can take a minute.")
+        from app.cli.demo_feed import feed, find_limits
         from app.serving import server
 
-        server.serve(settings, host, port, on_ready=feed)
+        server.serve(settings, host, port, on_ready=partial(feed, find_limits()))

@@ -6,18 +6,37 @@ from itertools import count
 
 import numpy as np
 
+from app.calibrations import designs
+from app.calibrations.schemas import Plan
 from app.cli.announcing import Announcer
 from app.cli.demo_streams import LABEL, STREAMS, Stream
 from app.cli.terminal import say
 from app.stores import Stores
+from sopwatch.calibration import calibrate
 from sopwatch.client import Client, ClientError
+from sopwatch.design import Design
 
 _FRAME_SECONDS = 0.5
 # In frames: the calm past that a stream starts with, and then the times of the faults.
-_HISTORY, _FIRST_FAULT, _FAULT, _TURN = 40, 6, 16, 40
+_HISTORY, _FIRST_FAULT, FAULT, TURN = 40, 4, 16, 40
 
 
-def feed(url: str, stores: Stores) -> None:
+def find_limits() -> list[tuple[Plan, Design]]:
+    """Those that need no reference. The first alarm then does not wait for a worker to start and compile."""
+    plans = (
+        (Plan(**stream.settings), stream.draw(np.random.default_rng(), False).shape) for stream in STREAMS
+    )
+    return [
+        (plan, calibrate(plan.chart, shape, plan.arl0))
+        for plan, shape in plans
+        if plan.baseline.kind == "iid"
+    ]
+
+
+def feed(limits: list[tuple[Plan, Design]], url: str, stores: Stores) -> None:
+    with stores.transaction() as session:
+        for plan, design in limits:
+            designs.store(session, plan, design.shape, design.model_dump(mode="json"))
     key = stores.settings.api_key
     client = Client(url, key.get_secret_value() if key else None)
     try:
@@ -47,11 +66,11 @@ def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
     playing = {stream.name: Announcer(client) for stream in STREAMS}
     for tick in count(-_FIRST_FAULT):
         due = time.monotonic() + _FRAME_SECONDS
-        turn, moment = divmod(tick, _TURN)
+        turn, moment = divmod(tick, TURN)
         for index, stream in enumerate(STREAMS):
             if stream.name not in playing:
                 continue
-            wrong = tick >= 0 and turn % len(STREAMS) == index and moment < _FAULT
+            wrong = tick >= 0 and turn % len(STREAMS) == index and moment < FAULT
             if wrong and moment == 0:
                 say(f"{LABEL} on {stream.name}, {stream.fault}.")
             try:

@@ -74,9 +74,9 @@ STREAMS = (
         "a patch of the weave is torn",
         fabric,
         {
-            "chart": {"statistic": "tau_tilde", "smoothing": 0.3},
+            "chart": {"statistic": "scan", "smoothing": 0.5},
             "arl0": 10_000,
-            "baseline": {"kind": "reference", "frames": 300},
+            "baseline": {"kind": "reference", "frames": 120},
         },
     ),
 )

@@ -1,6 +1,5 @@
 """The sentences that the terminal and the report share."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sopwatch.design import Chart, Design
@@ -44,8 +43,3 @@ def course(episode: "Episode") -> str:
     signals = "Only this frame signals" if alone else f"The last signal is at frame {episode.last_signal}"
     end = f"resolved at frame {episode.resolved_seq}" if episode.resolved_seq else "still open at the end"
     return f"{signals}; {end}. Peak {episode.peak:.4g}."
-
-
-def region(box: Mapping[str, int]) -> str:
-    rows = f"{box['row']} to {box['row'] + box['height'] - 1}"
-    return f"Look at rows {rows}, columns {box['col']} to {box['col'] + box['width'] - 1}."

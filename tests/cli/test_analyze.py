@@ -1,0 +1,162 @@
+import csv
+import json
+import os
+import re
+import shutil
+import tracemalloc
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy.ndimage import gaussian_filter
+
+from app import advice
+from app.cli.analysis import MOST_PICTURES
+from tests.harness import LOUD, QUIET, npy
+
+INSTANT = "--smoothing", 1, "--ties", "average", "--limit", 0.5, "--clear-after", 1
+
+
+def lines(ran):
+    assert ran.code == 0, ran.err
+    return [json.loads(line) for line in ran.out.splitlines()]
+
+
+def save(*names, grid=QUIET):
+    for name in map(Path, names):
+        name.parent.mkdir(exist_ok=True)
+        name.write_bytes(npy(grid))
+
+
+def texture(frames, reach, seed=1):
+    return gaussian_filter(np.random.default_rng(seed).normal(size=(frames, 24, 24)), (0, reach, reach))
+
+
+def test_the_rain_week_alarms_at_hour_138(run, reference_data):
+    week = reference_data / "rain" / "week.npy"
+    ran = run("analyze", week, "--ties", "average", "--report", "rain.html")
+    assert ran.code == 0 and re.findall(r"opened at frame (\d+)", ran.out) == ["138"]
+    assert "Note" not in ran.out and "opened at frame 138" in Path("rain.html").read_text()
+    with (reference_data / "rain" / "expected.csv").open() as file:
+        expected = [float(row["tau_tilde"]) for row in csv.DictReader(file)]
+    found = lines(run("analyze", week, "--ties", "average", "--json"))
+    assert [each["statistic"] for each in found] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("baseline", [{"kind": "iid"}, {"kind": "reference", "frames": 60}], ids=str)
+def test_numbers_and_episodes_are_those_of_the_service(run, service, baseline):
+    frames = np.random.default_rng(2).poisson(2, (200, 24, 24)).astype(float)
+    frames[[90, 91, 140, 198]] = texture(4, 1)
+    frames[[5, 93]], frames[100, :3] = np.nan, np.nan
+    np.save("frames.npy", frames)
+    name = service.create(shape=[24, 24], chart={"smoothing": 0.4}, arl0=30, baseline=baseline, seed=7)
+    service.feed(name, frames)
+    service.wait_until(name)
+    flags = ["--smoothing", 0.4, "--arl0", 30, "--seed", 7, *["--reference", 60] * ("frames" in baseline)]
+    ran = run("analyze", "frames.npy", "--json", *flags)
+
+    alarms = service.alarms(name)
+    numbers = {alarm["id"]: str(number) for number, alarm in enumerate(alarms, 1)}
+    own = {"observed_at": None, "file": "frames.npy"}
+    assert lines(ran) == [
+        each | own | {"alarm_id": numbers.get(each["alarm_id"])} for each in service.history(name)
+    ]
+    told = re.findall(r"opened at frame (\d+).*\n  (.*)\n.*; (?:resolved at frame (\d+)|still open)", ran.err)
+    assert told == [
+        (str(each["opened_seq"]), each["summary"], str(each["resolved_seq"] or "")) for each in alarms
+    ]
+    assert len(told) >= 3
+
+
+def test_files_go_in_natural_order_and_side_files_are_left_out(run):
+    save("new/f10.npy", "new/f2.npy", "new/sub/f1.npy", "old/f1.npy", "new/.hidden", "new/f3.npy.part")
+    Path("new/README.txt").write_text("about these frames")
+
+    def order(*paths):
+        return " ".join(each["file"] for each in lines(run("analyze", *paths, *INSTANT, "--json")))
+
+    assert order("old", "new") == "old/f1.npy new/f2.npy new/f10.npy new/sub/f1.npy"
+    assert order("old/f1.npy", "new/f10.npy", "new/f2.npy") == "old/f1.npy new/f2.npy new/f10.npy"
+    assert order("new/*.npy") == "new/f2.npy new/f10.npy"
+
+
+def test_an_archive_of_images_is_read_with_the_input_flags(run):
+    with zipfile.ZipFile("shots.zip", "w") as archive:
+        for number, grid in ((10, LOUD), (2, QUIET)):
+            with archive.open(f"shot{number}.png", "w") as member:
+                Image.fromarray(np.uint8(np.dstack([LOUD, LOUD, grid]))).save(member, "PNG")
+    ran = run("analyze", "shots.zip", "--channel", "blue", "--crop", "0,3,0,4", *INSTANT, "--json")
+    assert [each["signal"] for each in lines(ran)] == [False, True] and "2 of 3×4" in ran.err
+
+
+def test_a_texture_on_the_default_baseline_is_pointed_out_and_a_reference_mends_it(run):
+    np.save("good.npy", texture(150, 1))
+    np.save("new.npy", np.concatenate([texture(10, 1, seed=2), texture(5, 0.3)]))
+    assert "--reference 100" in run("analyze", "new.npy").out
+    for mended, first in (
+        (["new.npy", "--reference", "good.npy"], 11),
+        (["good.npy", "new.npy", "--reference", 150], 161),
+    ):
+        out = run("analyze", *mended).out
+        assert re.findall(r"opened at frame (\d+)", out) == [str(first)] and "--reference" not in out
+
+
+def test_average_ties_are_proposed_for_sparse_frames_only(run):
+    save("sparse.npy", grid=np.eye(4))
+    assert "--ties average" in run("analyze", "sparse.npy", "--limit", 1).out
+    assert advice.propose_ties(np.full((4, 4), np.nan)) == advice.propose_ties(texture(1, 1)[0]) == "random"
+
+
+def test_memory_does_not_grow_with_the_pixels(run):
+    def peak(frames):
+        np.save(
+            "stack.npy", np.resize([np.tile(LOUD, (64, 64)), np.tile(QUIET, (64, 64))], (frames, 256, 256))
+        )
+        tracemalloc.start()
+        try:
+            assert run("analyze", "stack.npy", *INSTANT, "--report", "out.html").code == 0
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(2)
+    assert peak(160) < peak(8) + 4 * 2**20  # of 80 MB
+
+
+def test_the_report_keeps_the_pictures_of_the_strongest_alarms(run):
+    weak = LOUD.copy()
+    weak[0, 0] = 0.5
+    weak[0, 1] = 0.25
+    np.save("many.npy", [weak, QUIET] * (MOST_PICTURES + 5) + [LOUD])
+    assert run("analyze", "many.npy", *INSTANT, "--report", "out.html").code == 0
+    sections = Path("out.html").read_text().split("<section")[1:]
+    assert [each.count("<img") for each in sections] == [2] * (MOST_PICTURES - 1) + [0] * 6 + [2]
+
+
+def test_a_hostile_file_name_stays_text_in_the_terminal(run):
+    save(os.fsdecode(b"in/[bold]a\x1b[2J\n\xff.npy"), grid=LOUD)
+    ran = run("analyze", "in", *INSTANT, "--report", "out.html")
+    assert (
+        r"in/[bold]a\x1b[2J\n\udcff.npy" in ran.out and "\x1b" not in ran.out + Path("out.html").read_text()
+    )
+
+
+def test_the_report_opens_offline_with_its_chart_and_pictures(run, missing):
+    from playwright.sync_api import sync_playwright
+
+    chromium = shutil.which("chromium") or missing("no chromium on PATH")
+    name = "<img src=x onerror=alert(1)>{{ 7 }}.npy"
+    np.save(name, [QUIET, LOUD, QUIET])
+    assert run("analyze", name, *INSTANT, "--report", "out.html").code == 0
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        page, events = browser.new_page(offline=True, viewport={"width": 375, "height": 700}), []
+        page.on("console", lambda message: events.append(message.text))
+        page.on("request", lambda request: events.append(request.url))
+        page.goto(address := Path("out.html").resolve().as_uri())
+        assert events == [address] and name in page.inner_text("#alarm-1")
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        assert page.locator("polyline").bounding_box()["width"] > 100
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375

@@ -1,0 +1,113 @@
+"""calibrate and study, and what all commands share: help, errors and exit codes."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sopwatch as sw
+from tests.harness import SOPWATCH
+
+SAR = {"model": "sar", "coefficients": [0.4, 0.3, 0.1]}
+
+
+def test_help_loads_no_numba():
+    code = """
+import sys
+from app.cli import main
+for command in ["", *"analyze send calibrate study demo serve worker migrate keys".split()]:
+    sys.argv = ["sopwatch", *command.split(), "--help"]
+    try:
+        main()
+    except SystemExit as leaving:
+        assert leaving.code == 0
+assert not {"numba", "numpy", "fastapi"} & sys.modules.keys()
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, stdout=subprocess.DEVNULL)
+
+
+def test_the_version_is_printed(run):
+    assert re.fullmatch(r"sopwatch \d+\.\d+\S*\n", run("--version").out)
+
+
+def test_calibrate_gives_the_design_of_the_library(run):
+    assert "0.0188" in run("calibrate", "--shape", "27x12").out
+    np.save("good.npy", good := sw.simulate(SAR, (12, 12), 100, seed=1))
+    ran = run("calibrate", "--reference", "good.npy", "--delay", "2,1", "--arl0", 50, "--seed", 3, "--json")
+    expected = sw.calibrate({"delay": (2, 1)}, (12, 12), 50, reference=good, seed=3)
+    assert sw.Design.model_validate_json(ran.out) == expected
+
+
+def test_study_gives_the_run_length_of_the_library(run):
+    flags = "--shape", "11x11", "--limit", 0.03174, "--runs", 500
+    result = json.loads(run("study", *flags, "--process", json.dumps(SAR), "--seed", 1, "--json").out)
+    expected = sw.run_length(sw.Design(shape=(11, 11), limit=0.03174), SAR, 500, seed=1)
+    assert (result["arl"], result["quantiles"]["0.5"]) == (expected.arl, expected.quantile(0.5))
+    capped = run("study", *flags, "--cap", 5)
+    assert capped.code == 0 and "over 500 runs" in capped.out and "the true ARL is higher" in capped.err
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "cause"),
+    [
+        ("analyze", 2, "Missing argument"),
+        ("analyse a.npy", 2, "analyze"),
+        ("analyze a.npy --ties mean", 2, "--ties"),
+        ("analyze a.npy --delay 1", 2, "--delay looks like 1,1"),
+        ("analyze a.npy --select level", 2, "--select looks like"),
+        ("analyze a.npy --period day", 2, "--period goes with --events"),
+        ("analyze a.npy --limit 1 --arl0 9", 2, "leave out --arl0"),
+        ("analyze a.npy --center 1", 2, "--center goes with --limit"),
+        ("analyze a.npy --smoothing 2", 1, "smoothing"),
+        ("analyze a.npy --delay 9,9", 1, "needs a grid of at least 10×10"),
+        ("analyze a.npy --input {", 1, "--input is not JSON"),
+        ("analyze a.npy --reference 500", 1, "but there are 60"),
+        ("analyze a.npy --reference 60", 1, "no frame to judge"),
+        ("analyze a.npy --report absent/out.html", 1, "cannot write"),
+        ("analyze --report a.npy turned.npy", 1, "would overwrite a.npy"),
+        ("analyze absent.npy", 1, "absent.npy: no such file"),
+        ("analyze empty", 1, "holds no files"),
+        ("analyze a.npy cut.npy --limit 1", 1, "cut.npy: the .npy file is cut off"),
+        ("analyze a.npy turned.npy --limit 1", 1, "turned.npy: a frame is 8×6, not 6×8; is it transposed?"),
+        ("calibrate", 1, "--shape"),
+        ("calibrate --shape 9x9 --reference 100", 1, "files of good frames"),
+        ("study --shape 9x9 --process sar", 1, "coefficients"),
+        ("study --shape 9x9 --runs 0", 1, "runs"),
+        ("send m a.npy --url nowhere", 1, "must look like http://"),
+        ("send m a.npy --url nowhere --ties first", 2, "only with --create"),
+    ],
+)
+def test_a_mistake_is_one_line_and_an_exit_code(run, command, code, cause):
+    np.save("a.npy", np.random.default_rng(1).normal(size=(60, 6, 8)))
+    np.save("turned.npy", np.zeros((8, 6)))
+    Path("cut.npy").write_bytes(Path("a.npy").read_bytes()[:300])
+    Path("empty").mkdir()
+    ran = run(*command.split())
+    assert (ran.code, ran.out, ran.err.count("\n")) == (code, "", 1)
+    assert ran.err.startswith("sopwatch: ") and cause in ran.err
+
+
+@pytest.mark.parametrize(
+    ("how", "code", "line"), [("pipe", 141, "output was closed"), ("key", 130, "interrupted")]
+)
+def test_a_closed_pipe_and_ctrl_c_are_one_line_too(how, code, line):
+    np.save("long.npy", np.zeros((5000, 4, 4)))  # more lines than a pipe holds
+    with subprocess.Popen(
+        [SOPWATCH, "analyze", "long.npy", "--limit", "1", "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        assert json.loads(process.stdout.readline())["seq"] == 1
+        if how == "key":
+            process.send_signal(signal.SIGINT)
+            process.stdout.read()
+        process.stdout.close()
+        assert re.fullmatch(f"sopwatch: .*{line}\n", process.stderr.read())
+    assert process.returncode == code

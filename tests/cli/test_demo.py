@@ -1,0 +1,69 @@
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sopwatch as sw
+from app.cli import demo_feed
+from app.cli.demo_streams import STREAMS
+from tests.harness import INSTANT, QUIET, Service, wait_for
+
+KEY = "a-key-that-is-long-enough-for-a-test"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("demo"), command="demo", api_key=KEY) as running:
+        yield running
+
+
+@pytest.mark.parametrize("stream", STREAMS, ids=lambda stream: stream.name)
+def test_each_stream_is_calm_goes_wrong_and_recovers_within_its_turn(stream):
+    rng, settings = np.random.default_rng(5), stream.settings
+    reference = [stream.draw(rng, False) for _ in range(settings.get("baseline", {}).get("frames", 0))]
+    shape = stream.draw(rng, False).shape
+    design = sw.calibrate(settings["chart"], shape, settings["arl0"], reference=reference or None)
+    monitor = sw.Monitor(design, seed=1)
+    ticks = range(-100, demo_feed.TURN)
+    signals = [tick for tick in ticks if monitor.update(stream.draw(rng, 0 <= tick < demo_feed.FAULT)).signal]
+    assert 0 <= signals[0] <= 2 and signals[-1] < demo_feed.TURN - 3 and not design.warnings
+
+
+def test_the_demo_prints_an_alarm_with_its_link_and_again_on_the_same_folder(demo):
+    def links():
+        return re.findall(r"ALARM on demo-rain .*\n  http://\S+/#/alarms/(\S+)", demo.log.read_text())
+
+    wait_for(links, 200)
+    monitors = demo.items("/v1/monitors")
+    assert len(monitors) == 3 and all(each["description"].startswith("Simulated") for each in monitors)
+    assert demo.stop() == 0
+    before = len(links())
+    demo.start()
+    assert demo.get(f"/v1/alarms/{wait_for(lambda: links()[before:], 200)[0]}")["monitor"] == "demo-rain"
+    assert "Traceback" not in demo.log.read_text()
+
+
+def test_send_works_with_a_key_that_may_only_post(demo, run):
+    key = demo.cli("keys", "create", "--role", "ingest").stdout.strip()
+    name = demo.create(**INSTANT)
+    np.save("1.npy", QUIET)
+    command = "send", name, "1.npy", "--url", demo.url
+    assert "valid API key" in run(*command).err
+    assert run(*command, "--api-key", key) == (0, "1.npy: frame 1, quiet\n", "")
+    for again in (key, KEY):
+        assert "not again" in run(*command, "--api-key", again).out
+
+
+def test_without_a_data_folder_the_demo_touches_no_real_data(run, monkeypatch, tmp_path):
+    monkeypatch.setenv("SOPWATCH_DATA_DIR", str(tmp_path / "real"))
+    monkeypatch.setenv("SOPWATCH_REDIS_URL", f"unix://{tmp_path}/real.socket")
+    monkeypatch.setenv("SOPWATCH_LOG_LEVEL", "warning")
+    monkeypatch.setattr("app.serving.supervisor.exit_on_signals", lambda: None)
+    monkeypatch.setattr("app.logs.configure", lambda level: None)
+    served = []
+    monkeypatch.setattr("app.serving.server.serve", lambda settings, *_, **__: served.append(settings))
+    assert run("demo", "--port", 0).code == 0
+    assert served[0].redis_url is None and served[0].data_dir.parent == Path(tempfile.gettempdir())
+    assert not served[0].data_dir.exists()

@@ -1,0 +1,198 @@
+import os
+import sqlite3
+import subprocess
+import time
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sopwatch as sw
+from app.cli.ledger import location, open_ledger
+from app.cli.sender import BadFile, Sender
+from app.cli.watching import Watcher
+from tests.cli.proxy import HANG_UP, LOSE_ANSWER
+from tests.harness import INSTANT, LOUD, QUIET, SOPWATCH, npy, wait_for
+
+DAY = 86_400
+
+
+@pytest.fixture
+def name(service):
+    Path("in").mkdir()
+    return service.create(**INSTANT)
+
+
+@pytest.fixture
+def send(run, service):
+    return lambda *arguments: run("send", *arguments, "--url", service.url)
+
+
+@pytest.fixture
+def sender(proxy, name):
+    """Makes a sender as a new start of the command would, some days from now."""
+    with sw.Client(proxy.url, retries=0) as client, open_ledger() as ledger:
+
+        def start(days=0):
+            made = Sender(client, name, ledger, clock=lambda: time.time() + days * DAY)
+            made.look()
+            return made
+
+        yield start
+
+
+@pytest.fixture
+def watch(sender):
+    """Lets a watcher of the folder take turns, a second apart by its clock."""
+    watcher, clock = Watcher(sender(), ["in"], []), count()
+    return lambda turns: [watcher.turn(next(clock)) for _ in range(turns)]
+
+
+def put(file, grid=QUIET):
+    (path := Path("in", file)).write_bytes(grid if isinstance(grid, bytes) else npy(grid))
+    return path
+
+
+def signals(service, name):
+    return [each["signal"] for each in service.history(name)]
+
+
+def test_create_makes_the_monitor_from_the_first_file_and_shows_its_alarm(send, service):
+    np.save("week.npy", [np.eye(6, 5)] * 3 + [np.tile(LOUD, (2, 2))[:6, :5]] * 5)
+    ran = send("made", "week.npy", "--create", "--ties", "average", "--nodata", -1, "--seed", 0)
+    monitor, (alarm,) = service.get("/v1/monitors/made"), service.alarms("made")
+    assert (monitor["shape"], monitor["input"]["nodata"], monitor["seed"]) == ([6, 5], -1, 0)
+    assert ran.code == 0 and alarm["summary"] in ran.out and alarm["url"] in ran.out
+    assert not send("made", "week.npy", "--create", "--ties", "average", "--arl0", 370).err
+    assert "keeps its own chart" in send("made", "week.npy", "--create", "--ties", "first").err
+
+
+def test_the_files_of_a_reference_go_first(send, service):
+    np.save("good.npy", np.random.default_rng(1).normal(size=(60, 8, 8)))
+    np.save("a.npy", np.tile(LOUD, (3, 2, 2)))
+    assert send("taught", "a.npy", "--create", "--reference", "good.npy").code == 0
+    assert service.wait_until("taught")["baseline"] == {"kind": "reference", "frames": 60}
+    assert signals(service, "taught") == [None] * 60 + [True] * 3
+
+
+def test_an_unknown_monitor_suggests_create(send, name):
+    ran = send("unknown", put("1.npy"))
+    assert ran.code == 1 and "add --create" in ran.err
+
+
+def test_equal_files_are_two_frames_and_a_second_run_sends_neither(send, service, name):
+    put("f10.npy", LOUD), put("f1.npy"), put("f2.npy")
+    assert send(name, "in").code == 0
+    os.utime("in/f1.npy", (1, 1))
+    os.rename("in/f2.npy", "in/renamed.npy")
+    assert "not again: 3 files" in send(name, Path("in").resolve()).out
+    assert signals(service, name) == [False, False, True]
+
+
+def test_a_bad_file_stops_the_run_and_the_next_run_goes_on_from_it(send, service, name):
+    put("1.npy"), put("2.npy", np.zeros((3, 4))), put("3.npy")
+    ran = send(name, "in")
+    assert ran.code == 1 and ran.err.startswith("sopwatch: in/2.npy: frame 1 is 3×4")
+    put("2.npy", LOUD)
+    assert send(name, "in").code == 0 and signals(service, name) == [False, True, False]
+
+
+def test_a_monitor_that_is_made_again_gets_the_files_again(send, service, name):
+    send(name, put("1.npy"))
+    service.call("DELETE", f"/v1/monitors/{name}")
+    service.create(name, **INSTANT)
+    send(name, "in")
+    assert signals(service, name) == [False]
+
+
+def test_an_overwritten_file_is_a_new_frame_but_a_grown_one_is_refused(sender, service, name):
+    for grid in (QUIET, LOUD, QUIET, line := f"{QUIET.tolist()}\n".encode()):
+        sender().send(put("latest", grid))
+    with pytest.raises(BadFile, match="has grown"):
+        sender().send(put("latest", line * 2))
+    assert signals(service, name) == [False, True, False, False]
+
+
+def test_the_ledger_outlasts_the_memory_of_the_service(sender, proxy):
+    sender().send(path := put("1.npy"))
+    assert sender(days=400).send(path) is None and len(proxy.keys) == 1
+
+
+@pytest.mark.parametrize(("fault", "days"), [(LOSE_ANSWER, 0), (HANG_UP, 0), (HANG_UP, 2)])
+def test_a_file_without_an_answer_counts_once_after_a_restart(sender, proxy, service, name, fault, days):
+    proxy.script = [fault]
+    with pytest.raises(sw.ClientError):
+        sender().send(path := put("1.npy"))
+    assert sender(days).send(path)[0].seq == 1 and signals(service, name) == [False]
+
+
+def test_a_lost_answer_is_not_asked_for_when_its_key_may_be_forgotten(sender, proxy):
+    proxy.script = [LOSE_ANSWER]
+    with pytest.raises(sw.ClientError):
+        sender().send(path := put("1.npy"))
+    with pytest.raises(BadFile, match="may have been counted"):
+        sender(days=2).send(path)
+    assert len(proxy.keys) == 1
+
+
+def test_the_ledger_forgets_only_old_files_that_are_gone(sender):
+    started, paths = sender(), [put("1.npy"), put("2.npy")]
+    for path in paths:
+        started.send(path)
+    paths[0].unlink()
+    for days, kept in ((1, [True, True]), (31, [False, True])):
+        started.ledger.prune(time.time() + days * DAY)
+        assert [bool(started.ledger.get(bytes(path.resolve()))) for path in paths] == kept
+
+
+def test_a_ledger_of_a_newer_version_is_left_alone(send, name):
+    send(name, put("1.npy"))
+    with closing(sqlite3.connect(location())) as database:
+        database.execute("PRAGMA user_version = 99")
+    assert "newer sopwatch" in send(name, "in").err
+
+
+def test_watching_waits_for_a_half_written_file_and_keeps_the_order(watch, service, name, capsys):
+    put("1.npy", npy(LOUD)[:150]), put("2.npy")
+    watch(4)
+    assert signals(service, name) == []
+    put("1.npy", LOUD)
+    watch(3)
+    out, err = capsys.readouterr()
+    assert signals(service, name) == [True, False] and not err
+    assert out.count("ALARM") == out.count("Resolved") == 1
+
+
+def test_watching_reports_a_bad_file_once_and_goes_on(watch, service, name, capsys):
+    put("1.npy", b"\0not a grid"), put("2.npy")
+    watch(20)
+    assert signals(service, name) == [False] and capsys.readouterr().err.count("Passed over in/1.npy") == 1
+
+
+def test_watching_rides_out_an_outage_that_begins_with_a_lost_answer(watch, proxy, service, name, capsys):
+    proxy.script = [LOSE_ANSWER]
+    put("1.npy", LOUD)
+    watch(2)
+    proxy.down = True
+    put("2.npy"), put("10.npy", LOUD)
+    watch(100)
+    proxy.down = False
+    watch(2)
+    assert signals(service, name) == [True, False, True]
+    assert capsys.readouterr().err.count("Waiting for the service") == 1
+
+
+def test_a_killed_watcher_goes_on_where_it_was(service, name):
+    command = [SOPWATCH, "send", f"{name}-new", "in", "--watch", "--create", "--limit", "1"]
+    for total in (1, 2):
+        with subprocess.Popen(command, env=os.environ | {"SOPWATCH_URL": service.url}) as process:
+            try:
+                put(f"{total}.npy")
+                wait_for(
+                    lambda n=total: service.http.get(f"/v1/monitors/{name}-new").json().get("frames") == n
+                )
+            finally:
+                process.kill()
+    assert len(service.history(f"{name}-new")) == 2
