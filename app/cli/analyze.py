@@ -111,12 +111,11 @@ def _notes(analysis: "Analysis", design: Design, baseline: LimitFlags) -> list[s
     from app import advice
 
     notes = list(design.warnings)
-    for first in analysis.episodes[:1]:
-        resolved = first.resolved_seq is not None
-        if advice.textured_from_the_start(
-            baseline.kind, first.opened_seq, analysis.frames, resolved=resolved
-        ):
+    for early in analysis.episodes[: advice.EARLY_FRAMES]:
+        brief = early.resolved_seq is not None and 2 * early.last_signal < analysis.frames
+        if advice.textured_from_the_start(baseline.kind, early.opened_seq, early.last_signal, resolved=brief):
             notes.insert(0, f"{wording.TEXTURED} {wording.LEARN_IT}")
+            break
     if analysis.skipped:
         notes.append(f"Skipped for too many missing cells: {counted(analysis.skipped, 'frame')}.")
     if analysis.events_outside:

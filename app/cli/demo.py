@@ -36,4 +36,4 @@ def demo(
         from app.cli.demo_feed import feed, find_limits
         from app.serving import server
 
-        server.serve(settings, host, port, on_ready=partial(feed, find_limits()))
+        server.serve(settings, host, port, on_ready=partial(feed, find_limits(), host))

@@ -33,15 +33,21 @@ def find_limits() -> list[tuple[Plan, Design]]:
     ]
 
 
-def feed(limits: list[tuple[Plan, Design]], url: str, stores: Stores) -> None:
+def feed(limits: list[tuple[Plan, Design]], host: str, url: str, stores: Stores) -> None:
     with stores.transaction() as session:
         for plan, design in limits:
             designs.store(session, plan, design.shape, design.model_dump(mode="json"))
     key = stores.settings.api_key
-    client = Client(url, key.get_secret_value() if key else None)
+    # On every address the service goes by the machine's name, which need not resolve.
+    own = {"0.0.0.0": "127.0.0.1", "::": "[::1]"}.get(host)
+    client = Client(
+        f"http://{own}:{url.rpartition(':')[2]}" if own else url, key.get_secret_value() if key else None
+    )
     try:
         say(f"Three simulated streams go wrong in turn. Open {url}/ to watch them. Ctrl-C stops.")
         _play(client, {stream.name: _start(client, stream, seed) for seed, stream in enumerate(STREAMS)})
+    except BrokenPipeError:
+        say("sopwatch: the simulated streams have stopped, since the output was closed", aside=True)
     except ClientError as error:
         remedy = "this data folder has API keys, so set SOPWATCH_API_KEY" if error.status == 401 else None
         say(f"sopwatch: the simulated streams have stopped: {remedy or error.detail}", aside=True)

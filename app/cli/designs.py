@@ -1,7 +1,7 @@
 """From flags to a design, found as the service's workers find it."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -43,10 +43,14 @@ def reference_in(
 ) -> tuple[tuple[int, int], Iterator[np.ndarray]]:
     """The files' shape and grids. As a monitor does, it leaves out frames with too many missing cells."""
     grids = (each.frame.values for each in files.read(files.find(paths), shape, reading.settings()))
-    first = next(grids)
+    first, *second = islice(grids, 2)
+    if not second:  # as when the shell expands --reference good/*.png
+        raise InputError(
+            f"--reference {paths[0]} is a single frame; name its folder, or put a pattern in quotes"
+        )
     drafter = Stepper.provisional(chart, first.shape, 0, iid=False)
 
     def usable(grid: np.ndarray) -> bool:
         return not (np.isnan(grid).any() and drafter.step(drafter.start(), grid, 1)[1].skipped)
 
-    return first.shape, filter(usable, chain([first], grids))
+    return first.shape, filter(usable, chain([first], second, grids))

@@ -106,12 +106,18 @@ class Ledger:
         return row and Entry(*row)
 
     def renamed(self, stamp: str, digest: str) -> Entry | None:
-        """The entry of this very file, under a name that it no longer has."""
+        """The entry of this very file, under a name that it no longer has. That name is then free."""
         query = f"SELECT path, {_FIELDS} FROM files WHERE monitor = ? AND stamp = ? AND digest = ?"
         for path, *fields in self._run(query, [self.monitor, stamp, digest]).fetchall():
             if not os.path.exists(path) or stamp_of(os.stat(path)) != stamp:
-                return Entry(*fields)
+                entry = Entry(*fields)
+                self.put(path, entry._replace(stamp="", digest=""))
+                return entry
         return None
+
+    def displace(self, path: bytes, entry: Entry) -> None:
+        """Another file has taken the name. The one before may turn up under a new name, as in a rotation."""
+        self.put(path + b"\0before", entry)
 
     def put(self, path: bytes, entry: Entry | None) -> None:
         if entry is None:

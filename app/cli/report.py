@@ -54,7 +54,8 @@ def write_report(
 
 def _chart(analysis: Analysis, design: Design) -> dict[str, Any]:
     """Places in per cent of the plot, from its top left, so that it fits any width with its text unscaled."""
-    values, frames = np.asarray(analysis.statistics), analysis.frames
+    values, learned = np.asarray(analysis.statistics), analysis.learned
+    judged = analysis.frames - learned
     lower, upper = analysis.limits
     levels = {"upper limit": upper, "centre": design.center} | (
         {} if lower is None else {"lower limit": lower}
@@ -64,22 +65,21 @@ def _chart(analysis: Analysis, design: Design) -> dict[str, Any]:
     low, high = low - margin, high + margin
 
     def across(seq: float) -> float:
-        return round(100 * (seq - 0.5) / frames, 3)
+        return round(100 * (seq - learned - 0.5) / judged, 3)
 
     def down(value: float) -> float:
         return round(100 * (high - value) / (high - low), 3)
 
-    points = [(across(index + 1), down(values[index])) for index in _thinned(values, analysis.learned)]
+    points = [(across(index + 1), down(values[index])) for index in _thinned(values, learned)]
     return {
         "line": " ".join(f"{x},{y}" for x, y in points),
         "dots": points if len(points) <= 60 else [],
         "levels": {name: down(value) for name, value in levels.items()},
         "value_ticks": [(down(tick), f"{tick:.6g}") for tick in _ticks(low, high, 0)],
-        "frame_ticks": [(across(tick), f"{tick:,.0f}") for tick in _ticks(1, frames, 1)],
-        "learned": across(analysis.learned + 0.5),
+        "frame_ticks": [(across(tick), f"{tick:,.0f}") for tick in _ticks(learned + 1, analysis.frames, 1)],
         "span": lambda episode: (
             across(episode.opened_seq - 0.5),
-            round(100 * (episode.last_signal - episode.opened_seq + 1) / frames, 3),
+            round(100 * (episode.last_signal - episode.opened_seq + 1) / judged, 3),
         ),
     }
 

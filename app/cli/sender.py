@@ -89,6 +89,8 @@ class Sender:
         place, stamp, digest = _place(path), stamp_of(status), sha256(data).hexdigest()[:32]
         earlier = self.ledger.get(place)
         entry = earlier if earlier and earlier.digest == digest else self.ledger.renamed(stamp, digest)
+        if earlier and earlier.digest != digest:
+            self.ledger.displace(place, earlier)
         if entry and entry.answered:
             self.ledger.put(place, entry._replace(stamp=stamp))
             return None
@@ -101,7 +103,7 @@ class Sender:
             # By way of the earlier key, so that a latest.npy which goes dry, wet, dry is three frames.
             key = sha256(b"\0".join([place, digest.encode(), earlier.key.encode() if earlier else b""]))
             entry = Entry(stamp, len(data), digest, key.hexdigest(), self._clock(), self._frames, False)
-            self.ledger.put(place, entry)
+        self.ledger.put(place, entry)
         try:
             observations = self._post(path, data, entry.key)
         except BadFile:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from app.cli.analysis import Episode
 
 TEXTURED = (
-    "The chart signals from the start and never settles. These frames probably have a texture when all is "
+    "The chart signals from the start. These frames probably have a texture when all is "
     "well, while the default baseline expects independent cells."
 )
 LEARN_IT = (

@@ -70,6 +70,7 @@ def test_study_gives_the_run_length_of_the_library(run):
         ("analyze a.npy --reference 60", 1, "no frame to judge"),
         ("analyze a.npy --report absent/out.html", 1, "cannot write"),
         ("analyze --report a.npy turned.npy", 1, "would overwrite a.npy"),
+        ("analyze --reference turned.npy turned.npy", 1, "is a single frame; name its folder"),
         ("analyze absent.npy", 1, "absent.npy: no such file"),
         ("analyze empty", 1, "holds no files"),
         ("analyze a.npy cut.npy --limit 1", 1, "cut.npy: the .npy file is cut off"),

@@ -115,6 +115,14 @@ def test_an_overwritten_file_is_a_new_frame_but_a_grown_one_is_refused(sender, s
     assert signals(service, name) == [False, True, False, False]
 
 
+@pytest.mark.parametrize(("older", "grid"), [("a.npy", QUIET), ("z.npy", LOUD)])
+def test_a_rotated_file_is_known_under_its_new_name(send, service, name, older, grid):
+    send(name, put("latest.npy"))
+    os.rename("in/latest.npy", f"in/{older}")
+    put("latest.npy", grid)
+    assert send(name, "in").code == 0 and signals(service, name) == [False, grid is LOUD]
+
+
 def test_the_ledger_outlasts_the_memory_of_the_service(sender, proxy):
     sender().send(path := put("1.npy"))
     assert sender(days=400).send(path) is None and len(proxy.keys) == 1

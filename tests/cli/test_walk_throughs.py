@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.harness import SOPWATCH, wait_for
+from tests.harness import SOPWATCH
 
 ROOT = Path(__file__).parents[2]
 LEFT_OUT = re.compile(r"^\./run (install|serve|demo|test)\b.*", re.MULTILINE)
@@ -62,7 +62,8 @@ def test_the_commands_of_a_page_run_and_print_what_it_shows(service, page, monit
         (shown,) = blocks(page, "text")
         assert shown in done.stdout
         opened = int(re.search(r"at frame (\d+)", shown)[1])
-        wait_for(lambda: opened in [alarm["opened_seq"] for alarm in service.alarms(monitor)])
+        service.wait_until(monitor)
+        assert service.history(monitor)[opened - 1]["alarm_id"]
 
 
 def test_the_example_of_the_client_runs(service):
