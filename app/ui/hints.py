@@ -6,11 +6,13 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
 
 from app import advice
 from app.alarms.tables import AlarmRow
 from app.calibrations import lifecycle
+from app.calibrations.tables import UNFINISHED, CalibrationRow
 from app.monitors import service as monitors
 from app.observations import recording
 from app.observations.tables import ObservationRow
@@ -25,12 +27,20 @@ def of(stores: Stores, name: str) -> dict[str, Any]:
         id = monitors.find(session, name).id
         recent = select(ObservationRow.seq, ObservationRow.observed_at).filter_by(monitor_id=id)
         rows = session.execute(recent.order_by(ObservationRow.seq.desc()).limit(_RECENT)).all()
-        alarm = session.scalar(select(AlarmRow).filter_by(monitor_id=id, status="open"))
-        textured = False
-        if alarm and rows:
-            kind = lifecycle.in_force(session, [id])[id].baseline["kind"]
-            textured = advice.textured_from_the_start(kind, alarm.opened_seq, rows[0].seq)
-    return {"textured": textured, "interval": interval([row.observed_at for row in reversed(rows)])}
+        current = lifecycle.in_force(session, [id])[id]
+        history = select(CalibrationRow.id, CalibrationRow.status, CalibrationRow.reason)
+        newest, *earlier = session.execute(
+            history.filter_by(monitor_id=id).order_by(CalibrationRow.id.desc())
+        )
+        has_fallback = any(calibration.status == "finished" for calibration in earlier)
+        return {
+            "textured": bool(rows) and _textured(session, id, current.baseline["kind"], rows[0].seq),
+            "interval": interval([row.observed_at for row in reversed(rows)]),
+            # The calibration under way, if giving it up leaves the monitor with a limit.
+            "cancellable": current.id if current.status in UNFINISHED and has_fallback else None,
+            # Why a new limit could not be found, if the monitor has gone back to its old one.
+            "setback": newest.reason if newest.status == "failed" and newest.id != current.id else None,
+        }
 
 
 def interval(times: Sequence[datetime | None]) -> float | None:
@@ -38,3 +48,15 @@ def interval(times: Sequence[datetime | None]) -> float | None:
     gaps = [(later - earlier).total_seconds() for earlier, later in pairwise(times) if earlier and later]
     usual = median(gaps) if len(gaps) >= 2 else 0
     return usual if usual > 0 else None
+
+
+def _textured(session: Session, id: int, baseline: str, last_seq: int) -> bool:
+    """A reset does not mend the mistake, so alarms with hardly a quiet frame between them count as one."""
+    alarms = select(AlarmRow.opened_seq).filter_by(monitor_id=id)
+    opened = session.scalar(alarms.filter_by(status="open"))
+    first = session.scalar(alarms.order_by(AlarmRow.number).limit(1))
+    if not opened or not first or not advice.textured_from_the_start(baseline, first, last_seq):
+        return False
+    quiet = select(ObservationRow.seq).filter_by(monitor_id=id, signal=False)
+    quiet = quiet.where(ObservationRow.seq.between(first, opened)).limit(advice.EARLY_FRAMES)
+    return (session.scalar(select(func.count()).select_from(quiet.subquery())) or 0) < advice.EARLY_FRAMES

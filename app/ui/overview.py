@@ -57,6 +57,7 @@ def monitors(stores: Stores) -> list[dict[str, Any]]:
                 "muted_until": row.muted_until,
                 "status": status_of(calibration, state),
                 "progress": calibration.progress,
+                "reason": calibration.reason,
                 "frames": state.seq,
                 "last_frame_at": state.last_frame_at and state.last_frame_at * 1000,
                 "two_sided": bool(state.last and state.last["lower"] is not None),

@@ -45,7 +45,7 @@ def between(stores: Stores, name: str, first: int | None, last: int | None, buck
         count = last - first + 1
         width = 1 if count <= 2 * buckets else -(-count // buckets)
         stretch = {"id": id, "first": first, "last": last, "newest": newest, "width": width}
-        points = session.execute(_POINTS, stretch).all()
+        points = session.execute(_POINTS, stretch).all() if count > 0 else []
         episodes = [list(row) for row in session.execute(_EPISODES, stretch)] if points else []
     columns = {column: [point[index] for point in points] for index, column in enumerate(_COLUMNS)}
     return {"oldest": oldest, "newest": newest, "width": width, "episodes": episodes, **columns}

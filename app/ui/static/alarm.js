@@ -43,9 +43,7 @@ export function alarmPage(view, id) {
 
   function show({ alarm, monitor, hints, deliveries, webhooks }) {
     const home = `#/monitors/${alarm.monitor}`;
-    async function learning() {
-      location.hash = home;
-    }
+    const goHome = () => location.assign(home);
     view.title(`Alarm on ${alarm.monitor}`);
     patch(trail, h("a", { href: "#/" }, "Monitors"), h("a", { href: home }, alarm.monitor));
     patch(
@@ -62,7 +60,7 @@ export function alarmPage(view, id) {
     );
     patch(
       notices,
-      hints.textured && alarm.status === "open" && texturedNotice(actionsOn(monitor, learning).learn),
+      hints.textured && alarm.status === "open" && texturedNotice(actionsOn(monitor, goHome).learn),
     );
 
     frame.load(`v1/alarms/${id}/image?view=frame`);
@@ -132,7 +130,7 @@ function details(alarm, monitor) {
       ["Peak score", words.figure(alarm.peak)],
       alarm.region && [
         "Region",
-        `${words.sentence(words.region(alarm.region))} Counted from 0 at the top left.`,
+        [words.sentence(words.region(alarm.region)), h("small", "Counted from 0 at the top left.")],
       ],
     ),
   );

@@ -143,7 +143,7 @@ export function controlChart(view, name, title, home = null) {
       ["centre", "Centre", judged],
       ["signal", "Past the limit", signals],
       ["episode", "Alarm", episodes.length > 0],
-      ["unjudged", "Not judged: learning", statistic.includes(null)],
+      ["unjudged", "Reference, or no limit yet", signal.includes(null)],
     ];
     patch(
       key,

@@ -1,10 +1,11 @@
 // Making a monitor.
 
 import { post } from "./api.js";
+import { baselineFields } from "./baseline-fields.js";
 import { chartFields, chartOf, clearAfterField, statisticField } from "./chart-fields.js";
 import { h, patch } from "./dom.js";
 import { falseAlarmFields } from "./false-alarms.js";
-import { field, form, number, radios, reveal, select } from "./forms.js";
+import { field, form, number, radios, reveal } from "./forms.js";
 import { inputOf } from "./reading-fields.js";
 import { sampleStep } from "./sample.js";
 import { postFile } from "./sending.js";
@@ -34,39 +35,12 @@ const PRESETS = {
     interval: 86_400,
   },
 };
-const BASELINES = [
-  ["iid", "No pattern", "Cells are independent, like noise or a dry day. Starts at once."],
-  ["reference", "Like my first frames", "For anything with a texture of its own. Learns from good frames."],
-  ["fixed", "A limit I know", "Set the centre and the limit by hand."],
-];
-const FAMILIES = ["normal", "uniform", "exponential", "laplace", "poisson"].map((name) => [
-  name,
-  name[0].toUpperCase() + name.slice(1),
-]);
 
 export function createPage(view) {
   const sample = sampleStep(() => element.elements, propose);
   const falseAlarms = falseAlarmFields();
   const caution = h("div");
-  const reference = h(
-    "fieldset",
-    field(
-      "Reference frames",
-      number("frames", 100, { min: 1, max: 100_000 }),
-      "The first frames that you send must be good ones. 100 or more give a dependable limit.",
-    ),
-  );
-  const fixed = h(
-    "fieldset.inline",
-    field("Centre", number("center", 0, { step: "any" })),
-    field("Limit", number("limit", null, { step: "any", min: 0 }), "The distance from the centre."),
-  );
-  const mean = h("fieldset", field("Mean count", number("mean", 5, { step: "any", min: 0 })));
-  const marginal = h(
-    "fieldset.inline",
-    field("Distribution of the values", select("family", FAMILIES)),
-    mean,
-  );
+  const baseline = baselineFields({ kind: "iid" });
   const rate = card("False alarms", falseAlarms.element);
   const name = h("input", {
     name: "monitor",
@@ -108,14 +82,7 @@ export function createPage(view) {
           clearAfterField(3),
         ),
       ),
-      card(
-        "What normal looks like",
-        radios("baseline", "What normal looks like", BASELINES, "iid"),
-        caution,
-        reference,
-        fixed,
-        marginal,
-      ),
+      card("What normal looks like", baseline.parts, caution),
       rate,
     ],
     "Make the monitor",
@@ -149,10 +116,7 @@ export function createPage(view) {
 
   function draw() {
     const kind = values.baseline.value;
-    reveal(reference, kind === "reference");
-    reveal(fixed, kind === "fixed");
-    reveal(marginal, kind === "iid" && values.statistic.value === "acf");
-    reveal(mean, values.family.value === "poisson");
+    baseline.draw(values);
     reveal(falseAlarms.element, kind !== "fixed");
     rate.hidden = kind === "fixed";
     patch(
@@ -167,18 +131,6 @@ export function createPage(view) {
     );
   }
 
-  function baselineOf() {
-    const kind = values.baseline.value;
-    if (kind === "reference") return { kind, frames: values.frames.valueAsNumber };
-    if (kind === "fixed")
-      return { kind, center: values.center.valueAsNumber, limit: values.limit.valueAsNumber };
-    if (marginal.hidden) return { kind };
-    return {
-      kind,
-      marginal: { family: values.family.value, ...(!mean.hidden && { mean: values.mean.valueAsNumber }) },
-    };
-  }
-
   async function submit() {
     const file = sample.toSend();
     const monitor = await post("v1/monitors", {
@@ -186,7 +138,7 @@ export function createPage(view) {
       description: values.description.value,
       shape: [values.rows.valueAsNumber, values.columns.valueAsNumber],
       chart: chartOf(values),
-      baseline: baselineOf(),
+      baseline: baseline.read(values),
       input: inputOf(values),
       clear_after: values.clear_after.valueAsNumber,
       ...(!rate.hidden && { arl0: values.arl0.valueAsNumber }),
@@ -200,11 +152,12 @@ export function createPage(view) {
 
   element.addEventListener("change", ({ target }) => {
     touched.add(target.name);
+    if (values.is_events.checked && ["rows", "columns"].includes(target.name)) sample.readAgain();
     if (target.name !== "preset") return draw();
-    const { ties, baseline, interval } = PRESETS[target.value];
+    const preset = PRESETS[target.value];
     touched.delete("ties");
     touched.delete("baseline");
-    return suggest({ ties, baseline }, interval);
+    return suggest({ ties: preset.ties, baseline: preset.baseline }, preset.interval);
   });
   draw();
   view.title("New monitor");

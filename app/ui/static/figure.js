@@ -12,23 +12,24 @@ export function figureOf(series, range, width) {
   };
   const hovering = (indices) => ({ text: indices.map((index) => tip(series, index)), hoverinfo: "text" });
   const level = (values, line) => ({ ...steps(seq, values), mode: "lines", hoverinfo: "skip", line });
+  const band = (stretches, name) => ({
+    ...shading(stretches),
+    yaxis: "y2",
+    mode: "none",
+    fill: "toself",
+    fillcolor: colour(name),
+    hoverinfo: "skip",
+  });
+  // Single frames scatter far wider than the smoothed score, so they show only until there is one.
+  const learning = statistic.every((value) => value === null);
   const limit = { color: colour("limit"), width: 1.25, dash: "6px,4px" };
-  const { indices: unjudged, ...reference } = where(
-    (index) => statistic[index] === null && raw[index] !== null,
-    raw,
-  );
+  const { indices: unjudged, ...reference } = where((index) => learning && raw[index] !== null, raw);
   const { x, y } = where((index) => signal[index], statistic);
   const sparse = seq.length * 10 < width;
 
   const traces = [
-    {
-      ...shading(series.episodes),
-      yaxis: "y2",
-      mode: "none",
-      fill: "toself",
-      fillcolor: colour("episode"),
-      hoverinfo: "skip",
-    },
+    band(unjudgedStretches(series), "unjudged"),
+    band(series.episodes, "episode"),
     level(series.center, { color: colour("faint"), width: 1 }),
     level(series.upper, limit),
     level(series.lower, limit),
@@ -87,6 +88,8 @@ export function figureOf(series, range, width) {
       exponentformat: "none",
       ticksuffix: " ",
       overlaying: "y2",
+      tickmode: "auto",
+      showgrid: true,
     },
     yaxis2: { range: [0, 1], visible: false, fixedrange: true },
   };
@@ -103,10 +106,20 @@ function steps(seq, values) {
   return { x, y };
 }
 
-function shading(episodes) {
+function unjudgedStretches({ seq, signal }) {
+  const stretches = [];
+  signal.forEach((value, index) => {
+    if (value !== null) return;
+    if (signal[index - 1] === null) stretches.at(-1)[1] = seq[index];
+    else stretches.push([seq[index], seq[index]]);
+  });
+  return stretches;
+}
+
+function shading(stretches) {
   return {
-    x: episodes.flatMap(([from, to]) => [from - 0.5, from - 0.5, to + 0.5, to + 0.5, null]),
-    y: episodes.flatMap(() => [0, 1, 1, 0, null]),
+    x: stretches.flatMap(([from, to]) => [from - 0.5, from - 0.5, to + 0.5, to + 0.5, null]),
+    y: stretches.flatMap(() => [0, 1, 1, 0, null]),
   };
 }
 

@@ -1,6 +1,7 @@
 // What an admin can do to a monitor. Each but unmuting asks first.
 
 import { call, now, post } from "./api.js";
+import { baselineFields } from "./baseline-fields.js";
 import { chartFields, chartOf, clearAfterField, statisticField } from "./chart-fields.js";
 import { h } from "./dom.js";
 import { dialog, field, number, select } from "./forms.js";
@@ -64,6 +65,7 @@ export function actionsOn(monitor, refresh) {
   }
 
   function edit() {
+    const baseline = baselineFields(monitor.baseline);
     const body = [
       field(
         "Description",
@@ -72,14 +74,15 @@ export function actionsOn(monitor, refresh) {
       clearAfterField(monitor.clear_after),
       h(
         "details",
-        h("summary", "Chart and false alarms"),
+        h("summary", "Chart, baseline and false alarms"),
         h("p.quiet", "A change here works out a new limit."),
         statisticField(monitor.chart.statistic),
+        baseline.parts,
         field("Frames between false alarms", number("arl0", monitor.arl0, { min: 2, step: "any" })),
         chartFields(monitor.chart),
       ),
     ];
-    dialog(`Edit ${monitor.name}`, body, "Save", (values) => {
+    const form = dialog(`Edit ${monitor.name}`, body, "Save", (values) => {
       const settings = {
         description: values.description.value,
         clear_after: values.clear_after.valueAsNumber,
@@ -88,11 +91,14 @@ export function actionsOn(monitor, refresh) {
         change({
           ...settings,
           chart: { ...monitor.chart, ...chartOf(values) },
+          baseline: baseline.read(values),
           arl0: values.arl0.valueAsNumber,
         }),
         "Saved.",
       );
     });
+    form.onchange = () => baseline.draw(form.elements);
+    form.onchange();
   }
 
   function remove() {
@@ -108,6 +114,7 @@ export function actionsOn(monitor, refresh) {
   return {
     mute,
     unmute: () => done(change({ muted_until: null }), "Alarms are sent again."),
+    cancel: (id) => done(post(`${path}/calibrations/${id}/cancel`), "The old limit holds again."),
     reset,
     learn,
     edit,

@@ -109,6 +109,10 @@ function advice(monitor, hints, actions) {
   const { status, progress, design } = monitor;
   const working = (text) => [h("p", text), h("progress", { value: progress, "aria-label": "Progress" })];
   const wanted = monitor.baseline.frames;
+  const giveUp =
+    isAdmin() &&
+    hints.cancellable !== null &&
+    button("Keep the old limit", () => actions.cancel(hints.cancellable));
   return [
     hints.textured && texturedNotice(actions.learn),
     status === "learning" &&
@@ -118,12 +122,14 @@ function advice(monitor, hints, actions) {
         working(
           `${words.whole(progress * wanted)} of ${words.count(wanted, "reference frame")} so far. Send only good frames until it is done; no alarm can be raised yet.`,
         ),
+        giveUp,
       ),
     status === "calibrating" &&
       notice(
         "busy",
         "Working out the limit",
         working("Frames that arrive meanwhile are kept, and judged in order when it is done."),
+        giveUp,
       ),
     status === "failed" &&
       notice(
@@ -133,6 +139,8 @@ function advice(monitor, hints, actions) {
         isAdmin() && button("Learn from the next frames", actions.learn),
         isAdmin() && button("Change settings", actions.edit),
       ),
+    hints.setback &&
+      notice("warn", "No new limit could be found, so the old one holds", words.sentence(hints.setback)),
     words.isMuted(monitor) &&
       notice(
         "plain",
@@ -143,7 +151,9 @@ function advice(monitor, hints, actions) {
       notice(
         "plain",
         "About this limit",
-        design.warnings.map((text) => h("p", text)),
+        design.warnings.map((text) =>
+          h("p", text.replaceAll("ARL0", "number of frames between false alarms")),
+        ),
       ),
   ];
 }
@@ -167,8 +177,10 @@ function recentAlarms(name, { items, next }) {
 function setup(monitor, { interval }, actions) {
   const { chart, design } = monitor;
   const arl0 = monitor.baseline.kind === "fixed" ? null : (design?.arl0 ?? monitor.arl0);
-  const rate = interval && `, or ${words.every(arl0 * interval)} at a frame ${words.every(interval)}`;
-  const lag = chart.window ? `window ${chart.window}` : `delay ${chart.delay.join(", ")}`;
+  const rate =
+    interval >= 0.001 &&
+    h("small", `With a frame ${words.every(interval)}, that is one ${words.every(arl0 * interval)}.`);
+  const lag = chart.window ? `window ${chart.window}` : `delay (${chart.delay.join(", ")})`;
   const reading = Object.entries(monitor.input).filter(([, value]) => value !== null);
   const given = (key, value) => value ?? undefined;
   return card(

@@ -4,7 +4,7 @@ import { get, isAdmin } from "./api.js";
 import { h, patch } from "./dom.js";
 import { live } from "./live.js";
 import { badge, button, empty, segments, statusOf } from "./widgets.js";
-import { ago, count, isMuted, size, whole } from "./words.js";
+import { ago, count, isMuted, sentence, size, whole } from "./words.js";
 
 const ROWS_AT_ONCE = 500;
 const FILTERS = {
@@ -70,7 +70,7 @@ export function overviewPage(view) {
     else
       patch(
         list,
-        h("ul.rows", shown.slice(0, rows).map(row)),
+        h(shown.length > 50 ? "ul.rows.long" : "ul.rows", shown.slice(0, rows).map(row)),
         shown.length > rows && h("p.more", button("Show more", showMore)),
       );
   }
@@ -122,7 +122,8 @@ function welcome() {
 function row(monitor) {
   const { name, alarm, status } = monitor;
   const working = status === "learning" || status === "calibrating";
-  const says = alarm?.summary ?? (monitor.description || `${size(monitor.shape)} cells`);
+  const failure = status === "failed" && monitor.reason && sentence(monitor.reason);
+  const says = alarm?.summary || failure || monitor.description || `${size(monitor.shape)} cells`;
   return h(
     "li",
     { key: name },

@@ -49,9 +49,11 @@ export function sampleStep(fields, propose) {
     }
   }
 
-  reading.element.addEventListener("change", () => file && read());
+  const readAgain = () => file && read();
+  reading.element.addEventListener("change", readAgain);
   return {
     parts: [zone, result, reading.element],
+    readAgain,
     /** The file, if the user wants its frames sent to the new monitor. */
     toSend: () => (readable && fields().send_sample.checked ? file : null),
   };

@@ -66,7 +66,7 @@ export function ago(time) {
   return seconds < 5 ? "just now" : `${duration(seconds)} ago`;
 }
 
-const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "medium" });
+const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
 export const moment = (time) => MOMENT.format(new Date(time));
 
 export const isMuted = (monitor) => monitor.muted_until != null && new Date(monitor.muted_until) > now();
@@ -76,6 +76,6 @@ export function region({ row, col, height, width }) {
 }
 
 export function baseline({ kind, frames }) {
-  if (kind === "reference") return `Learned from ${count(frames, "frame")}`;
+  if (kind === "reference") return `Like a reference of ${count(frames, "frame")}`;
   return kind === "iid" ? "No pattern: cells are independent" : "A limit set by hand";
 }

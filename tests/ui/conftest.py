@@ -1,0 +1,50 @@
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.harness import Service
+
+PATIENCE = 60_000
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="package")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("page")) as running:
+        yield running
+
+
+# Not for the session: while Playwright is up, no other test can start an event loop in this thread.
+@pytest.fixture(scope="package")
+def browser(missing):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        missing("no chromium on PATH; install Debian's chromium to test the page")
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture
+def errors():
+    """The page's console errors. A test that causes one on purpose takes it out."""
+    return []
+
+
+@pytest.fixture
+def page(browser, errors):
+    with browser.new_context(viewport={"width": 1200, "height": 900}, locale="en-GB") as context:
+        context.set_default_timeout(PATIENCE)
+        page = context.new_page()
+        page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+        page.on("pageerror", lambda error: errors.append(error.stack))
+        yield page
+        assert errors == []

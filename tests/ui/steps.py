@@ -1,0 +1,48 @@
+"""What several tests of the page do."""
+
+import numpy as np
+from playwright.sync_api import expect
+from scipy.ndimage import gaussian_filter
+
+
+def fabric(frames, side=32, seed=1):
+    return gaussian_filter(np.random.default_rng(seed).normal(size=(frames, side, side)), (0, 1, 1))
+
+
+def button(place, name):
+    return place.get_by_role("button", name=name, exact=True)
+
+
+def says(page, text):
+    expect(page.locator("main")).to_contain_text(text)
+
+
+def status(page):
+    return page.locator(".head .badge").first
+
+
+def choose_file(page, *files):
+    """Each is a name and its bytes."""
+    chosen = [{"name": name, "mimeType": "application/octet-stream", "buffer": data} for name, data in files]
+    page.locator("input[type=file]").set_input_files(chosen)
+
+
+def confirm(page, opener, action=None):
+    button(page, opener).click()
+    button(page.get_by_role("dialog"), action or opener).click()
+    expect(page.get_by_role("dialog")).to_have_count(0)
+
+
+def tab_to(page, target):
+    """Press Tab until the target has the focus."""
+    expect(target).to_be_attached()
+    for _ in range(60):
+        page.keyboard.press("Tab")
+        if target.evaluate("element => element === document.activeElement"):
+            return
+    raise AssertionError(f"Tab does not reach {target}")
+
+
+def excuse(errors, *words):
+    """Take out the console's own reports of requests that were meant to fail."""
+    errors[:] = [error for error in errors if not any(word in error for word in words)]

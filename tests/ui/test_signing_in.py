@@ -1,0 +1,70 @@
+from contextlib import closing
+
+import pytest
+from playwright.sync_api import expect
+
+from app.access import keys
+from app.settings import Settings
+from app.stores import Stores
+from tests.harness import INSTANT, LOUD, Service
+from tests.ui.steps import button, excuse, says
+
+KEY = "the-admin-key-of-these-tests"
+
+
+@pytest.fixture(scope="module")
+def locked(browser, tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("locked"), "--no-worker", api_key=KEY) as running:
+        yield running
+
+
+@pytest.fixture
+def stores(locked):
+    with closing(Stores(Settings(**locked.store_urls))) as opened:
+        yield opened
+
+
+def new_key(stores, role):
+    return keys.create(stores, role, role, [])[1]
+
+
+def sign_in(page, key):
+    expect(page.get_by_label("API key")).to_be_focused()
+    page.keyboard.type(key)
+    page.keyboard.press("Enter")
+
+
+def test_an_admin_signs_in_by_keyboard_stays_signed_in_and_signs_out(page, locked):
+    page.goto(locked.url)
+    sign_in(page, "a guess")
+    says(page, "That key is not valid")
+    sign_in(page, KEY)
+    says(page, "No monitors yet")
+    page.reload()
+    says(page, "Make your first monitor")
+    assert KEY not in page.evaluate("JSON.stringify([localStorage, sessionStorage, document.cookie])")
+    page.get_by_role("link", name="Make your first monitor").click()
+    button(page, "Sign out").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+    assert page.request.get(f"{locked.url}/ui/data/overview").status == 401
+
+
+def test_a_reader_lands_on_the_alarm_may_change_nothing_and_leaves_with_the_key(page, locked, stores, errors):
+    name = locked.create(**INSTANT)
+    page.goto(f"{locked.url}/#/alarms/{locked.feed(name, LOUD)['alarm_id']}")
+    sign_in(page, new_key(stores, "ingest"))
+    says(page, "That key may only post frames")
+    sign_in(page, new_key(stores, "read"))
+    expect(page.get_by_alt_text("The frame that opened the alarm")).to_be_visible()
+    expect(button(page, "Acknowledge")).to_have_count(0)
+    page.get_by_role("link", name="Go to the monitor").click()
+    says(page, "Export CSV")
+    for label in ("Acknowledge", "Mute", "Reset", "Edit", "Delete"):
+        expect(button(page, label)).to_have_count(0)
+    expect(page.get_by_role("link", name="Webhooks")).to_have_count(0)
+    assert errors == []
+
+    keys.revoke(stores, "read")
+    expect(page.get_by_label("API key")).to_be_visible()
+    locked.call("DELETE", f"/v1/monitors/{name}")
+    excuse(errors, "401")

@@ -1,0 +1,173 @@
+import csv
+
+import numpy as np
+from playwright.sync_api import expect
+
+from tests.harness import INSTANT, LOUD, QUIET, Receiver, npy
+from tests.ui.steps import button, choose_file, confirm, excuse, says, status, tab_to
+
+MARKUP = '=1+1 <img src=x onerror="window.ran = true"><b>bold</b>'
+
+
+def test_the_overview_moves_an_alarm_up_and_leaves_the_focus_alone(page, service):
+    for name in ("belt-a", "belt-b", "belt-c"):
+        service.create(name, **INSTANT)
+    page.goto(service.url)
+    page.get_by_role("searchbox").fill("belt-")
+    names = page.locator(".row strong")
+    expect(names).to_have_text(["belt-a", "belt-b", "belt-c"])
+    focused = page.get_by_role("link", name="belt-c")
+    tab_to(page, focused)
+    service.feed("belt-c", LOUD)
+    expect(names).to_have_text(["belt-c", "belt-a", "belt-b"])
+    expect(focused).to_contain_text("Alarm")
+    service.feed("belt-c", QUIET)
+    expect(names).to_have_text(["belt-a", "belt-b", "belt-c"])
+    expect(focused).to_be_focused()
+    assert not page.evaluate("'Plotly' in window")
+
+
+def test_markup_stays_text_on_the_page_and_a_formula_stays_text_in_the_csv(page, service):
+    name = service.create("-1-1", description=MARKUP, **INSTANT)
+    service.feed(name, QUIET, QUIET)
+    for address in ("/", f"/monitors/{name}"):
+        page.goto(f"{service.url}/#{address}")
+        says(page, MARKUP)
+    says(page, "Frames 1 to 2")
+    expect(page.locator("main b, main img[src=x]")).to_have_count(0)
+    assert not page.evaluate("window.ran")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Export CSV").click()
+    rows = list(csv.DictReader(download.value.path().read_text().splitlines()))
+    assert [row["monitor"] for row in rows] == ["'-1-1", "'-1-1"]
+    assert not [cell for row in rows for cell in row.values() if cell.startswith(("=", "+", "@", "-1-"))]
+
+
+def test_the_chart_hovers_and_zooms_and_new_frames_disturb_nothing(page, service):
+    name = service.create(**INSTANT)
+    service.feed(name, np.zeros((3000, 4, 4)))
+    page.goto(f"{service.url}/#/monitors/{name}")
+    says(page, "Frames 2,801 to 3,000")
+    button(page, "All").click()
+    says(page, "Frames 1 to 3,000, thinned")
+    box = page.locator(".plot").bounding_box()
+    middle = box["y"] + 100
+    page.mouse.move(box["x"] + 400, middle)
+    expect(page.locator(".hovertext")).to_contain_text("within the limits")
+    page.mouse.down()
+    page.mouse.move(box["x"] + 600, middle, steps=4)
+    page.mouse.up()
+    caption = page.locator(".chart .caption")
+    expect(caption).not_to_contain_text("thinned")
+    zoomed = page.evaluate("document.querySelector('.plot').layout.xaxis.range")
+    assert 900 < zoomed[0] < zoomed[1] < 1800
+
+    page.get_by_text("Send frames").click()
+    button(page, "Edit").click()
+    page.get_by_label("Description").fill("half typed")
+    service.feed(name, LOUD)
+    expect(status(page)).to_have_text("Alarm")
+    expect(page.get_by_label("Description")).to_be_focused()
+    page.keyboard.type(" and the rest")
+    button(page, "Save").click()
+    says(page, "half typed and the rest")
+    expect(page.get_by_text("Drop frames here")).to_be_visible()
+    assert page.evaluate("document.querySelector('.plot').layout.xaxis.range") == zoomed
+    assert len(service.items(f"/v1/monitors/{name}/calibrations")) == 1
+    page.locator(".plot").dblclick()
+    says(page, "Frames 2,802 to 3,001")
+
+
+def test_dropped_files_go_in_natural_order_and_a_bad_one_is_named(page, service, errors):
+    name = service.create(**INSTANT)
+    page.goto(f"{service.url}/#/monitors/{name}")
+    holed = QUIET.copy()
+    holed[0, 0] = np.nan
+    choose_file(page, ("f10.npy", npy(holed)), ("f2.npy", npy(LOUD)), ("f11.npy", npy(np.eye(5))))
+    says(page, "f11.npy: Frame")
+    says(page, "Missing cells: 6.3%")
+    assert [item["signal"] for item in service.history(name)] == [True, False]
+    excuse(errors, "422")
+
+
+def test_a_monitor_is_muted_reset_and_deleted_by_keyboard(page, service):
+    name = service.create(**INSTANT)
+    service.feed(name, LOUD)
+    page.goto(f"{service.url}/#/monitors/{name}")
+
+    def press(*labels):
+        for label, place in zip(labels, (page, page.get_by_role("dialog")), strict=False):
+            target = button(place, label)
+            if not target.evaluate("element => element === document.activeElement"):
+                tab_to(page, target)
+            page.keyboard.press("Enter")
+        expect(page.get_by_role("dialog")).to_have_count(0)
+
+    press("Mute", "Mute")
+    expect(button(page, "Unmute")).to_be_focused()
+    assert service.get(f"/v1/monitors/{name}")["muted_until"]
+    press("Unmute")
+    expect(button(page, "Mute")).to_be_focused()
+    press("Reset", "Reset")
+    expect(status(page)).to_have_text("Normal")
+    press("Delete", "Delete")
+    expect(page.get_by_role("heading", name=name)).to_have_count(0)
+    assert service.http.get(f"/v1/monitors/{name}").status_code == 404
+
+
+def test_a_webhook_is_added_and_tested_and_its_link_leads_to_the_alarm(page, service):
+    name = service.create(**INSTANT)
+    with Receiver() as receiver:
+        page.goto(f"{service.url}/#/webhooks")
+        button(page, "Add a webhook").click()
+        page.get_by_label("Address").fill(receiver.url)
+        page.get_by_label("Monitors").fill(name)
+        button(page, "Add").click()
+        expect(page.get_by_role("dialog")).to_contain_text("whsec_")
+        button(page, "Done").click()
+        button(page, "Send a test").click()
+        says(page, "Delivered")
+
+        service.feed(name, LOUD)
+        page.goto(receiver.wait("alarm.opened")[0]["data"]["url"])
+        expect(page.locator(".deliveries")).to_contain_text("DeliveredAlarm opened")
+        page.get_by_role("link", name="Webhooks").click()
+        confirm(page, "Delete")
+        says(page, "No webhooks yet")
+
+
+def test_a_lost_connection_is_told_and_mends_itself(page, service, errors):
+    name = service.create(**INSTANT)
+    page.goto(f"{service.url}/#/monitors/absent")
+    says(page, "There is no monitor 'absent'")
+    page.goto(f"{service.url}/#/monitors/{name}")
+    expect(status(page)).to_have_text("Waiting")
+    page.context.set_offline(True)
+    expect(page.locator("#connection")).to_contain_text("The service does not answer")
+    page.context.set_offline(False)
+    service.feed(name, LOUD)
+    expect(status(page)).to_have_text("Alarm")
+    expect(page.locator("#connection")).to_be_empty()
+    excuse(errors, "404", "ERR_INTERNET_DISCONNECTED")
+
+
+def test_every_page_fits_a_phone_and_works_under_a_path_prefix(page, service):
+    def proxy(route):
+        assert route.request.url.startswith(f"{service.url}/plant/7/")
+        route.continue_(url=route.request.url.replace("/plant/7", "", 1))
+
+    name = service.create("w" * 100, description="W" * 300, **INSTANT)
+    alarm = service.feed(name, LOUD)["alarm_id"]
+    page.route("http://**/*", proxy)
+    page.set_viewport_size({"width": 340, "height": 700})
+    for address, text in {
+        "": name,
+        f"monitors/{name}": "Frames 1 to 1",
+        "alarms": "Newest first",
+        f"alarms/{alarm}": "Frames 1 to 1",
+        "new": "Your data",
+        "webhooks": "Add a webhook",
+    }.items():
+        page.goto(f"{service.url}/plant/7/#/{address}")
+        says(page, text)
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), address
