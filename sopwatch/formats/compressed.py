@@ -1,54 +1,50 @@
 """gzip, bzip2 and xz around any other format."""
 
 import bz2
-import gzip
 import io
 import lzma
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
+from itertools import islice
 from typing import IO, Any
+
+from isal import igzip
 
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.reading import Reading
 from sopwatch.formats.source import Source
 
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f": gzip.open, b"B": bz2.open, b"\xfd": lzma.open}
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f": igzip.open, b"B": bz2.open, b"\xfd": lzma.open}
 _IN_MEMORY = 2**24
+_BLOCK = 2**18
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
     def unpack(stack: ExitStack) -> IO[bytes]:
         return stack.enter_context(_OPENERS[source.head[:1]](stack.enter_context(source.open())))
 
+    # No header can be trusted for the size, but gzip is quick enough to measure by unpacking to nowhere.
+    measure = source.data is not None and source.head.startswith(b"\x1f")
     with reading.nested():
-        yield from read_packed(unpack, reading, _stated_size(source))
-
-
-def _stated_size(source: Source) -> int:
-    """gzip ends with its size. If the file is cut off, that is noise, so an impossible one is dropped."""
-    if source.data is None or not source.data.startswith(b"\x1f"):
-        return 0
-    size = int.from_bytes(source.data[-4:], "little")
-    return size if size <= 1032 * len(source.data) else 0
+        yield from read_packed(unpack, reading, measure_first=measure)
 
 
 def read_packed(
-    unpack: Callable[[ExitStack], IO[bytes]], reading: Reading, stated: int = 0
+    unpack: Callable[[ExitStack], IO[bytes]], reading: Reading, *, measure_first: bool = False
 ) -> Iterator[Frame]:
     """The frames of what `unpack` gives: from memory if it is small, else as a stream."""
     member = _Member(unpack, reading)
     with member.open() as stream:
-        data = stream.read(_IN_MEMORY + 1)
+        data = b"".join(islice(iter(partial(stream.read, _BLOCK), b""), _IN_MEMORY // _BLOCK + 1))
     if len(data) <= _IN_MEMORY:
         yield from reading.read_part(Source(data))
         return
     del data
-    reading.check_decoded(stated)
+    if measure_first:
+        member.verify()
     yield from reading.read_part(Source(None, member.open))
-    if not member.verified:
-        with member.open() as stream:
-            while stream.read(2**20):
-                pass
+    member.verify()
 
 
 class _Member:
@@ -63,6 +59,11 @@ class _Member:
     def open(self) -> IO[bytes]:
         return io.BufferedReader(_CountedStream(self))
 
+    def verify(self) -> None:
+        with self.open() as stream:
+            while not self.verified:
+                stream.read(_BLOCK)
+
 
 class _CountedStream(io.RawIOBase):
     def __init__(self, member: _Member) -> None:
@@ -75,7 +76,7 @@ class _CountedStream(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data, member = self.stream.read(min(len(buffer), 2**18)), self.member
+        data, member = self.stream.read(min(len(buffer), _BLOCK)), self.member
         self.position += len(data)
         member.reading.count_unpacked(max(0, self.position - member.counted))
         member.counted = max(member.counted, self.position)

@@ -118,6 +118,8 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
         across, down = _counts_from(row[1:]), _counts_from(column[1:])
         if body.text_index or (across is not None and down is not None) or (across == 0 and len(row) > 3):
             return Labels.YES, Labels.YES
+        if _has_coordinates(table) and min(table.shape) > 4 and not _is_plane(table):
+            return Labels.YES, Labels.YES
         if _is_monotonic(row[1:]) and _is_monotonic(column[1:]):
             regular = is_evenly_spaced(row[1:]) or is_evenly_spaced(column[1:]) or min(table.shape) > 4
             return (Labels.DOUBTFUL,) * 2 if regular else (Labels.POSSIBLY,) * 2
@@ -127,12 +129,20 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
         return _line(row[1:], table[1:2, 1:].T, body.texts[0][left + 1 :], other_texts), Labels.YES
     header = _line(row, table[1:2].T, body.texts[0][left:], other_texts)
     index = _line(column, table[:, 1:2], first_texts, other_texts)
-    if Labels.YES not in (header, index) and all(is_evenly_spaced(line[1:]) for line in (row, column)):
-        # Coordinates along both edges, with any number in the corner. A plane has such edges too.
-        plane = is_evenly_spaced(table[1]) or is_evenly_spaced(table[:, 1])
-        least = Labels.POSSIBLY if plane or min(table.shape) < 5 else Labels.DOUBTFUL
+    if Labels.YES not in (header, index) and _has_coordinates(table):
+        least = Labels.POSSIBLY if _is_plane(table) or min(table.shape) < 5 else Labels.DOUBTFUL
         header, index = (max(verdict, least, key=lambda labels: labels.value) for verdict in (header, index))
     return header, index
+
+
+def _has_coordinates(table: np.ndarray) -> bool:
+    """Whether both edges are evenly spaced, whatever stands in the corner."""
+    return is_evenly_spaced(table[0, 1:]) and is_evenly_spaced(table[1:, 0])
+
+
+def _is_plane(table: np.ndarray) -> bool:
+    """A sloping plane has such edges too, but is no different inside."""
+    return is_evenly_spaced(table[1]) or is_evenly_spaced(table[:, 1])
 
 
 def _line(values: np.ndarray, beside: np.ndarray, texts: list[str], other_texts: list[str]) -> Labels:

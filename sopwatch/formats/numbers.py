@@ -13,6 +13,8 @@ from sopwatch.formats.messages import quote
 
 MISSING = frozenset({"", "na", "n/a", "nan", "null", "none", "<na>", "#n/a", "#nv", "--"})
 
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'\u2019\xa0\u202f]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'\u2019\xa0\u202f]\d{3})+(?:,\d*)?"),
@@ -21,7 +23,7 @@ _GROUPED = {
 
 def number(text: str, decimal: str) -> float | None:
     """The cell's value, NaN if it is missing, or None if it is not a number."""
-    text = text.strip().replace("−", "-")
+    text = text.strip() if text.isascii() else text.strip().translate(_TO_ASCII)
     if text.lower() in MISSING:
         return math.nan
     if _GROUPED[decimal].fullmatch(text):

@@ -1,5 +1,6 @@
 """PNG, through libpng, which keeps 16 bits in colour and beside alpha where Pillow does not."""
 
+import logging
 import struct
 from collections.abc import Iterator
 
@@ -13,6 +14,8 @@ from sopwatch.formats.registry import reader
 from sopwatch.formats.source import Source
 
 _SAMPLES = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type, once decoded
+
+logging.getLogger("imagecodecs").addHandler(logging.NullHandler())  # libpng warns of colour profiles.
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:

@@ -1,11 +1,13 @@
 """TIFF and GeoTIFF, through tifffile. Each page is a frame."""
 
+import logging
 import math
 import re
 import struct
 from collections.abc import Iterator
 from typing import IO, Any
 
+import imagecodecs
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
@@ -22,6 +24,8 @@ from sopwatch.formats.source import Source
 _VITAL_TAGS = {256, 257, 258, 259, 262, 273, 274, 277, 279, 284, 317, 320, 324, 325, 339, 42112, 42113}
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # It warns of tags that we read ourselves.
+
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
     # Without the flags, tifffile would index or rearrange the pages of these microscopes' files.
@@ -37,10 +41,22 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
             reading.check_decoded(reading.decoded + size)
         for page, mask in _images(tiff, stream):
             hidden = None if mask is None else _stored(mask, reading)[..., 0] == 0
+            if _is_short_stack(page) and reading.settings.channel is None:
+                yield from map(Frame, np.moveaxis(_stored(page, reading), -1, 0))
+                continue
             yield _frame(page, _stored(page, reading), hidden, reading)
             if count == 1:
                 for pixels in _unlisted_pages(page, stream, reading):
                     yield _frame(page, pixels, None, reading)
+
+
+def _is_short_stack(page: TiffPage) -> bool:
+    """tifffile and scikit-image save three or four frames as one page of colour planes.
+
+    Nothing in the file tells that from a picture, but pictures in planes are rarely deeper than 8 bits.
+    """
+    in_planes = page.photometric == PHOTOMETRIC.RGB and page.shaped[0] > 1
+    return in_planes and page.is_shaped and page.dtype != np.uint8 and '"axes"' not in page.description
 
 
 def _images(tiff: TiffFile, stream: IO[bytes]) -> Iterator[tuple[TiffPage, TiffPage | None]]:
@@ -98,7 +114,24 @@ def _stored(page: TiffPage, reading: Reading) -> np.ndarray:
         bits = page.bitspersample if isinstance(page.bitspersample, int) else 1
         if sum(page.databytecounts) * 8 < page.size * bits and not page.is_subsampled:
             raise InputError("the TIFF file is damaged: it has fewer pixels than its header says")
-    return _samples_last(page.asarray(squeeze=False, maxworkers=1))
+    if not any(page.databytecounts) and "GDAL_NODATA" in page.tags:  # GDAL leaves out blocks without data.
+        return _samples_last(np.full(page.shaped, page.nodata, page.dtype))
+    pixels = page.asarray(squeeze=False, maxworkers=1)
+    if page.compression == COMPRESSION.LERC and page.dtype.kind == "f":
+        _restore_nan(page, pixels)
+    return _samples_last(pixels)
+
+
+def _restore_nan(page: TiffPage, pixels: np.ndarray) -> None:
+    """LERC stores NaN as a mask beside the values, and tifffile gives zeros for it."""
+    segments: Iterator[Any] = page.parent.filehandle.read_segments(page.dataoffsets, page.databytecounts)
+    for data, index in segments:
+        valid = imagecodecs.lerc_decode(data, masks=True)[1] if data else None
+        if valid is not None:
+            _, (plane, _, top, left, _), _ = page.decode(None, index)
+            valid = valid if valid.ndim == 2 else valid.all(axis=0)
+            block = pixels[plane, 0, top : top + valid.shape[0], left : left + valid.shape[1]]
+            block[~valid[: block.shape[0], : block.shape[1]]] = np.nan
 
 
 def _samples_last(pixels: np.ndarray) -> np.ndarray:
@@ -130,16 +163,18 @@ def _unlisted_pages(page: TiffPage, stream: IO[bytes], reading: Reading) -> Iter
 def _frame(page: TiffPage, pixels: np.ndarray, hidden: np.ndarray | None, reading: Reading) -> Frame:
     channel = reading.settings.channel
     values = _one_band(page, pixels, channel)
+    sample = channel if isinstance(channel, int) and channel < pixels.shape[2] else 0
     missing = np.zeros(values.shape, bool) if hidden is None else hidden
     if (marker := page.tags.valueof("GDAL_NODATA", "").strip(" \0")) and pixels.dtype != bool:
         marked = matches(
             pixels, float(marker.replace(",", ".").replace("1.#QNAN", "nan").replace("1.#INF", "inf"))
         )
         if page.photometric == PHOTOMETRIC.MINISBLACK or (channel is not None and marked.shape[2] > 1):
-            missing = missing | grey(marked, channel or 0)
+            missing = missing | (
+                band(marked, sample) if isinstance(channel, int) else grey(marked, channel or 0)
+            )
         else:
             missing = missing | marked[..., :3].all(axis=2)
-    sample = channel if isinstance(channel, int) and pixels.shape[2] > 1 else 0
     scale, offset = _gdal_number(page, "scale", sample, 1), _gdal_number(page, "offset", sample, 0)
     values = unpack(values, missing, scale, offset, reading.settings.nodata)
     return Frame(upright(values, _orientation(page)))
@@ -149,7 +184,8 @@ def _one_band(page: TiffPage, pixels: np.ndarray, channel: Channel) -> np.ndarra
     kind, samples = page.photometric, pixels.shape[2]
     if "PhotometricInterpretation" not in page.tags:
         kind = PHOTOMETRIC.MINISBLACK
-    if kind == PHOTOMETRIC.PALETTE and page.colormap is not None:
+    # GDAL uses a colour table even if the page calls itself grey.
+    if page.colormap is not None and (kind == PHOTOMETRIC.PALETTE or page.is_geotiff):
         palette = page.colormap.T
         if not np.any(palette % 257) or not np.any(palette % 256):  # 8-bit colours, stored in 16
             palette = (palette >> 8).astype(np.uint8)

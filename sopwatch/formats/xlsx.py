@@ -11,8 +11,9 @@ import openpyxl
 from sopwatch.errors import InputError
 from sopwatch.formats import event_table, grid_table
 from sopwatch.formats.frame import Frame
+from sopwatch.formats.numbers import is_number
 from sopwatch.formats.reading import Reading
-from sopwatch.formats.table import Row, Table
+from sopwatch.formats.table import SAMPLE_ROWS, Row, Table
 from sopwatch.formats.variables import choose
 
 _LAST_ROW = 2**20
@@ -28,9 +29,8 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Frame]:
         for sheet in sheets.values():
             sheet.reset_dimensions()  # Some writers state too small a size, which would lose cells.
         wanted = reading.settings.variable
-        likely = [
-            name for name, sheet in sheets.items() if sheet.sheet_state == "visible" and _is_used(sheet)
-        ]
+        visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
+        likely = [name for name in visible if len(visible) > 1 and _has_numbers(sheets[name])] or visible
         name = choose(wanted, sheets, likely, "sheet")
         if reading.settings.events is None:  # A header and an index do not count.
             reading.check_cell_count((sizes[name][0] - 1) * (sizes[name][1] - 1))
@@ -56,8 +56,13 @@ def _workbook(stream: IO[bytes], *, results: bool) -> Any:
     return openpyxl.load_workbook(stream, read_only=True, data_only=results, keep_links=False)
 
 
-def _is_used(sheet: Any) -> bool:
-    return any(cell is not None for row in sheet.iter_rows(max_row=1000, values_only=True) for cell in row)
+def _has_numbers(sheet: Any) -> bool:
+    """Whether a row near the top has two numbers or formulas, which a sheet of notes does not."""
+    for row in sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True):
+        texts = [_text(cell) for cell in row if cell is not None]
+        if sum(text.startswith("=") or is_number(text) for text in texts if text.strip()) >= 2:
+            return True
+    return False
 
 
 def _lines(sheet: Any, reading: Reading) -> list[str]:

@@ -1,3 +1,6 @@
+import struct
+import zlib
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -130,7 +133,8 @@ def test_a_tiff_whose_zero_is_white_is_read_as_brightness():
 
 
 def test_geotiff_nodata_is_missing_and_values_are_scaled():
-    items = '<Item name="SCALE" sample="0" role="scale">0.5</Item><Item name="OFFSET" sample="0" role="offset">-1</Item>'
+    items = '<Item name="SCALE" sample="0" role="scale">0.5</Item>'
+    items += '<Item name="OFFSET" sample="0" role="offset">-1</Item>'
     tags = [(42113, "s", 0, "8"), (42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>")]
     same(grid(tiff(GRID, extratags=tags)), np.where(GRID == 8, np.nan, GRID / 2 - 1))
 
@@ -144,3 +148,45 @@ def test_a_geotiff_stored_south_up_is_turned():
     matrix = (34264, "d", 16, (1, 0, 0, 5, 0, 1, 0, 50, 0, 0, 0, 0, 0, 0, 0, 1))
     same(grid(tiff(GRID, extratags=[matrix, GEO_KEYS])), GRID[::-1])
     same(grid(tiff(GRID, extratags=[matrix])), GRID)
+
+
+def test_nodata_is_looked_for_in_the_band_that_is_read():
+    data = tiff(np.dstack([GRID, GRID + 1]), planarconfig="contig", extratags=[(42113, "s", 0, "8")])
+    same(grid(data, channel=1), np.where(GRID == 7, np.nan, GRID + 1))
+
+
+@pytest.mark.parametrize("frames", [3, 4])
+def test_a_deep_stack_that_tifffile_saved_as_colour_planes_is_frames(frames):
+    stack = np.stack([DEEP + frame for frame in range(frames)])
+    same(grids(tiff(stack, photometric="rgb", planarconfig="separate")), stack)
+    planes = tiff(np.moveaxis(RGB, 2, 0), photometric="rgb", planarconfig="separate")
+    np.testing.assert_allclose(grid(planes), LUMINANCE, rtol=1e-6)
+
+
+def test_the_mask_of_lerc_compression_marks_missing_cells():
+    strip = imagecodecs.lerc_encode(GRID.astype("f4"), masks=GRID != 8)
+    data = tiff(iter([strip]), shape=GRID.shape, dtype="f4", compression="lerc")
+    same(grid(data), np.where(GRID == 8, np.nan, GRID))
+
+
+def test_an_interlaced_png_is_put_together():
+    pixels = np.random.default_rng(1).integers(0, 65536, (9, 11)).astype(">u2")
+    passes = [
+        (0, 0, 8, 8),
+        (0, 4, 8, 8),
+        (4, 0, 8, 4),
+        (0, 2, 4, 4),
+        (2, 0, 4, 2),
+        (0, 1, 2, 2),
+        (1, 0, 2, 1),
+    ]
+    rows = [
+        b"\0" + row.tobytes() for top, left, down, across in passes for row in pixels[top::down, left::across]
+    ]
+    chunks = [
+        b"IHDR" + struct.pack(">II5B", 11, 9, 16, 0, 0, 0, 1),
+        b"IDAT" + zlib.compress(b"".join(rows)),
+        b"IEND",
+    ]
+    body = b"".join((len(chunk) - 4).to_bytes(4) + chunk + zlib.crc32(chunk).to_bytes(4) for chunk in chunks)
+    same(grid(b"\x89PNG\r\n\x1a\n" + body), pixels)

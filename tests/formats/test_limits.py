@@ -1,8 +1,8 @@
+import bz2
 import gzip
 import struct
 import time
 import tracemalloc
-import zlib
 from functools import partial
 
 import h5py
@@ -66,11 +66,9 @@ def huge_netcdf():
     return patched(patched(data, 24, ">I", SIDE), 36, ">I", SIDE)
 
 
-def gzipped_zeros(start, megabytes, stated):
-    packer = zlib.compressobj(wbits=31)
-    first = packer.compress(start) + packer.flush(zlib.Z_FULL_FLUSH)
-    block = packer.compress(bytes(2**20)) + packer.flush(zlib.Z_FULL_FLUSH)
-    return first + block * megabytes + packer.flush()[:-4] + struct.pack("<I", stated)
+def gzipped_zeros(start, megabytes):
+    """In many members, so that the size at the file's end is only that of the last."""
+    return gzip.compress(start) + gzip.compress(bytes(2**20)) * megabytes
 
 
 def huge_zip():
@@ -87,7 +85,7 @@ def nested(layers):
 
 PAST_THE_DEFAULTS = {
     "npy": ("cells", lambda: npy_header(SIDE, SIDE)),
-    "gzipped npy": ("cells", lambda: gzipped_zeros(npy_header(SIDE, SIDE), 382, SIDE**2)),
+    "gzipped npy": ("cells", lambda: gzipped_zeros(npy_header(SIDE, SIDE), 382)),
     "npz": ("cells", lambda: zipped({"a.npy": npy_header(SIDE, SIDE)})),
     "PNG": ("cells", lambda: patched(picture(GRID, "PNG"), 16, ">II", SIDE, SIDE)),
     "JPEG": ("cells", huge_jpeg),
@@ -105,7 +103,6 @@ PAST_THE_DEFAULTS = {
     "JSON stack": ("frames", lambda: b"[" + b"[[1]]," * 10**6 + b"[[1]]]"),
     "long npy": ("decoded bytes", lambda: npy_header(2000, 1000, 1000)),
     "long HDF5": ("decoded bytes", partial(unwritten_hdf5, (200, 1000, 1000), "f8")),
-    "gzip": ("decoded bytes", lambda: gzipped_zeros(b"[[", 2048, 2**31)),
     "zip": ("decoded bytes", huge_zip),
     "layers": ("layers", partial(nested, 5)),
     "request": ("bytes", lambda: bytes(2**28 + 1)),
@@ -152,8 +149,14 @@ def test_long_text_is_counted_before_it_is_parsed(row):
     refused(data, "cells or more", TooLargeError, limits={"cells": 10**6})
 
 
-def test_a_gzip_that_understates_its_size_is_stopped_at_the_limit():
-    refused(gzipped_zeros(b"[[", 2048, 10), "decoded bytes", TooLargeError, limits={"decoded_bytes": 2**25})
+def test_unpacking_stops_at_the_limit_whatever_the_file_says_of_its_size():
+    refused(gzipped_zeros(b"[[", 2048), "limit of 1,073,741,824 decoded bytes", TooLargeError)
+    refused(
+        bz2.compress(b"[[" + bytes(2**20)) * 2048,
+        "decoded bytes",
+        TooLargeError,
+        limits={"decoded_bytes": 2**25},
+    )
 
 
 @pytest.mark.parametrize("pack", [zipped, tarred])

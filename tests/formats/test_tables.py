@@ -45,6 +45,7 @@ SPELLINGS = {
     "a hint for Excel": "sep=;\n" + GERMAN,
     "a code fence": f"```csv\n{CLEAN}```\n",
     "a typographic minus": CLEAN.replace("-", "−"),
+    "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "a header": "V1,V2,V3\n" + CLEAN,
     "a header of dates": "2024-01-01,2024-01-02,2024-01-03\n" + CLEAN,
     "pandas": labelled(",0,1,2", ["0,", "1,", "2,", "3,"]),
@@ -184,7 +185,7 @@ def test_a_sheet_is_read_like_a_text_table():
     pandas = [[None, 0, 1, 2]] + [[at, *row] for at, row in enumerate(VALUES)]
     inset = [[], [None, "Rain"], [], [None, "a", "b", "c"]] + [[None, *row] for row in VALUES]
     for rows in (VALUES, pandas, inset, [[], []] + [[None, None, *row] for row in VALUES]):
-        same(grid(xlsx(data=rows, unused=[])), VALUES)
+        same(grid(xlsx(data=rows, unused=[], notes=[["Exported", 2024]])), VALUES)
     same(grid(xlsx(data=[[5, None, "2.5"], [1, "#N/A"]])), [[5, NAN, 2.5], [1, NAN, NAN]])
 
 
