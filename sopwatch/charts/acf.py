@@ -71,7 +71,7 @@ class AcfScorer(WholeFrameScorer):
     def normal_terms(self, marginal: Marginal | None) -> float:
         # Multiplying cells squares their kurtosis, and three lags that form a triangle are dependent.
         kurtosis = max(marginal.kurtosis, 3) if marginal else 3
-        return self.pairs.min() / ((kurtosis / 3) ** 2 * 4 * math.sqrt(self.size))
+        return self.pairs.min() / ((kurtosis / 3) ** 2 * math.sqrt(self.size))
 
     def draw_pool(self, rng: np.random.Generator, frames: int, marginal: Marginal | None) -> np.ndarray:
         return self._correlations((marginal or Normal()).draw(rng, (frames, *self.shape)))

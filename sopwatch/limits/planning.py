@@ -11,8 +11,8 @@ _USUAL_CELLS, _MOST_CELLS, _MOST_NUMBERS = 4e8, 3e9, 2e7
 
 
 def normal_error(terms: float, smoothing: float, arl0: float) -> float:
-    """Roughly how wrong the ARL is if means of that many terms are taken as normal. Fitted to simulations."""
-    return 50 * max(math.log(arl0) / math.log(370), 1) ** 3 * smoothing / (2 - smoothing) / max(terms, 1e-9)
+    """About the most that the ARL was off, in simulations, when means of that many terms passed as normal."""
+    return 50 * max(math.log(arl0) / math.log(370), 1) ** 2 * smoothing / (2 - smoothing) / max(terms, 1e-9)
 
 
 def pool_size(terms: float, cells: int, size: int, smoothing: float, arl0: float, two_sided: bool) -> int:
