@@ -16,7 +16,7 @@ from sopwatch.formats.reading import Reading
 from sopwatch.formats.source import Source
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f": igzip.open, b"B": bz2.open, b"\xfd": lzma.open}
-_IN_MEMORY = 2**24
+_IN_MEMORY = 2**23
 _BLOCK = 2**18
 
 

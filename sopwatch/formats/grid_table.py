@@ -19,7 +19,9 @@ from sopwatch.formats.reading import Reading
 from sopwatch.formats.table import Row, Table, is_empty
 
 # Words, dates, times, ranges and R's "[,1]". Not "?", "***" or "#DIV/0!", which stand where a number should.
-_LABEL = re.compile(r"(?!#[A-Z/0]+[!?]).*(?:[^\W\d_]|\d[-/:]\d|\d\.\d+\.\d|\[.*\d.*\])|#$", re.DOTALL)
+_LABEL = re.compile(
+    r"(?!#[A-Z/0]+[!?]).{0,200}?(?:[^\W\d_]|\d[-/:]\d|\d\.\d\d?\.\d|\[[\d, .-]{1,40}\])|#$", re.DOTALL
+)
 
 
 def read(table: Table, reading: Reading) -> Iterator[Frame]:
@@ -129,14 +131,14 @@ def _start(table: Table, sample: list[Row], reading: Reading) -> tuple[int, int]
         if len(cells) != width and not (len(cells) > width and is_empty(cells[width:])):
             is_data = not labels and any(map(is_number, filled))
             is_data |= has_row_labels and below_header and _holds_numbers(cells)
-        elif labels == filled[:1] and len(filled) <= 2 and cells[0].strip() == filled[0]:
+        elif labels == filled[:1] and cells[0].strip() and is_empty(cells[2:]):
             # A title or "Exported, 2024" that a spreadsheet has padded, or else a short labelled row.
             is_data = (has_row_labels and (below_header or len(filled) == width)) or len(filled) == width == 2
         else:
             # One bad cell must not turn a row of data into a header.
-            is_data = 2 * len(labels) <= len(filled) and not (
-                reading.settings.header and not _holds_numbers(cells) and not below_header
-            )
+            is_data = 2 * len(labels) <= len(filled) or (is_number(filled[0]) and table.separator != " ")
+            if reading.settings.header and not below_header and not _holds_numbers(cells):
+                is_data = False
         if is_data:
             return position, width
         below_header = len(filled) >= max(2, width - 1) and len(cells) in (width, width - 1)

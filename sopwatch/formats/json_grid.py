@@ -20,7 +20,7 @@ from sopwatch.formats.reading import Reading
 from sopwatch.formats.registry import reader
 from sopwatch.formats.source import Source
 
-_GRID_START = re.compile(rb'[^\[{]*(?:\[\s*\[|[\[\s]*\{\s*"(?:values|observed_at)")')
+_GRID_START = re.compile(rb'[^\[{]*+(?:\[\s*\[|[\[\s]*\{\s*"(?:values|observed_at)")')
 _GRID_END = re.compile(rb"\]\s*\]")
 
 

@@ -112,6 +112,8 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
         # Under a name like the others, as V1 beside V2, a column is data however it looks.
         if name and len(body.header) > left + 1 and _stem(name) == _stem(body.header[left + 1]):
             return Labels.NO, min(verdict, Labels.POSSIBLY, key=lambda labels: labels.value)
+        if name and len(column) > 3 and verdict is Labels.POSSIBLY and is_evenly_spaced(column):
+            return Labels.NO, Labels.DOUBTFUL
         return Labels.NO, verdict
     no_corner = len(body.texts[0]) < body.values.shape[1] or not first_texts[0].strip()
     if no_corner and min(table.shape) > 1:

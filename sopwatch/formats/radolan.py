@@ -45,7 +45,9 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
         raise InputError(f"the RADOLAN file goes on after its {rows}×{columns} values")
     stored = np.frombuffer(data, "u1" if one_byte else "<u2").reshape(rows, columns)[::-1]
     exponent = _token(r"PR *E([-+] ?\d\d?)", tokens)
-    values = _one_byte(stored) if one_byte else _two_bytes(stored, product, exponent)
+    # Decoding every possible code once is quicker than decoding every cell.
+    codes = np.arange(256**stored.itemsize)
+    values = (_one_byte(codes) if one_byte else _two_bytes(codes, product, exponent))[stored]
     yield Frame(values, _time(header) + timedelta(minutes=_token(r"VV *(\d{1,4})", tokens) or 0))
 
 

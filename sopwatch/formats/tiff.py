@@ -129,7 +129,7 @@ def _restore_nan(page: TiffPage, pixels: np.ndarray) -> None:
         valid = imagecodecs.lerc_decode(data, masks=True)[1] if data else None
         if valid is not None:
             _, (plane, _, top, left, _), _ = page.decode(None, index)
-            valid = valid if valid.ndim == 2 else valid.all(axis=0)
+            valid = valid.reshape(-1, *valid.shape[-2:])[0]
             block = pixels[plane, 0, top : top + valid.shape[0], left : left + valid.shape[1]]
             block[~valid[: block.shape[0], : block.shape[1]]] = np.nan
 

@@ -150,6 +150,11 @@ def test_a_geotiff_stored_south_up_is_turned():
     same(grid(tiff(GRID, extratags=[matrix])), GRID)
 
 
+def test_a_geotiff_that_calls_itself_grey_is_read_by_its_colour_table():
+    table = [(255 - index) * 257 for index in range(256)] * 3
+    same(grid(picture(GRID, "TIFF", tiffinfo={320: table, 34735: GEO_KEYS[3]})), 255 - GRID)
+
+
 def test_nodata_is_looked_for_in_the_band_that_is_read():
     data = tiff(np.dstack([GRID, GRID + 1]), planarconfig="contig", extratags=[(42113, "s", 0, "8")])
     same(grid(data, channel=1), np.where(GRID == 7, np.nan, GRID + 1))
