@@ -228,7 +228,7 @@ def smooth_maps(maps: np.ndarray, memory: np.ndarray, smoothing: float) -> np.nd
 
 @kernel
 def count_lengths(bits: np.ndarray, bounds: np.ndarray, counts: np.ndarray) -> None:
-    """Add squared lengths, viewed as int32, to `counts` (views, sizes, `BINS`). Empty windows are left out."""
+    """Add squared lengths, viewed as int32, to `counts` (views, sizes, `BINS`), but for empty windows."""
     for frame in range(len(bits)):
         for view in range(len(counts)):
             for size in range(len(bounds) - 1):

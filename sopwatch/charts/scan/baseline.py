@@ -83,7 +83,7 @@ class Baseline:
         return max(float(variances.mean(axis=1).max()), 1.0)
 
     def maps(self, sums: np.ndarray) -> np.ndarray:
-        """Maps (frames, features, rows, columns) of deviations, from `block_sums`. NaN is a block without squares."""
+        """Deviations (frames, features, rows, columns) from `block_sums`. A block without squares is NaN."""
         return centred(sums, self.mean, math.prod(self.layout.block), self._gap_noise)
 
     @cached_property
@@ -119,7 +119,7 @@ class Baseline:
 
 
 def centred(sums: np.ndarray, mean: np.ndarray, full: int, gap_noise: float = 1.0) -> np.ndarray:
-    """Block sums less their mean, scaled so that a block with squares missing varies no more than a full one."""
+    """Block sums less their mean, scaled so that a block with gaps varies no more than a full one."""
     squares = sums[:, :, SCORES:]
     share = np.maximum(squares / np.float32(full), np.float32(0.5))
     scale = 1 / np.sqrt(np.float32(144 * full) * share * (share + (1 - share) * np.float32(gap_noise)))

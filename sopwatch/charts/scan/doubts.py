@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sopwatch.charts.scan.baseline import Baseline
-from sopwatch.charts.scan.layout import Layout, in_words
+from sopwatch.charts.scan.finding import find
+from sopwatch.charts.scan.layout import Layout
 from sopwatch.errors import InputError
 
 _FEWEST_FRAMES, _FEWEST_SQUARES = 10, 1000  # The second is for each feature.
@@ -59,11 +60,11 @@ def steadiness_warnings(
         blocks = np.nan_to_num(baseline.maps(frame[None]).ravel()).astype(np.float64)
         squares, products = squares + (blocks**2).sum(), products + (blocks * previous).sum()
         total, previous = total + blocks, blocks
-    lasting, _, window = baseline.strongest(total / count)
+    lasting = find(baseline, total / count)
     # The second term is what chance leaves in a mean of that many maps.
-    if lasting > limit * (0.15 + 1.5 * (2 - smoothing) / (smoothing * count)):
+    if lasting.score > limit * (0.15 + 1.5 * (2 - smoothing) / (smoothing * count)):
         warnings.append(
-            f"The texture in {in_words(layout.cells(layout.window(window)))} differs from the rest "
+            f"The texture in {lasting.place} differs from the rest "
             "throughout the reference. One baseline serves the whole frame, so this raises the limit "
             "everywhere; crop or mask what is always different."
         )

@@ -63,7 +63,7 @@ class Layout:
 
     @cached_property
     def corners(self) -> np.ndarray:
-        """Each window's first block, size after size, counted along rows that are one longer than the map's."""
+        """Each window's first block, size after size, counted along rows one longer than the map's."""
         found = []
         for size, stride, places in zip(self.sizes, self.strides, self.places, strict=True):
             tops, lefts = (
@@ -73,9 +73,13 @@ class Layout:
             found.append((tops[:, None] * (self.blocks[1] + 1) + lefts).ravel())
         return np.concatenate(found).astype(np.uint32)
 
+    def size_of(self, window: int) -> int:
+        """Which of `sizes` that window has."""
+        return int(np.searchsorted(self.bounds, window, "right")) - 1
+
     def window(self, number: int) -> Region:
         """That window, in blocks."""
-        size = self.sizes[np.searchsorted(self.bounds, number, "right") - 1]
+        size = self.sizes[self.size_of(number)]
         return Region(*divmod(int(self.corners[number]), self.blocks[1] + 1), *size.tolist())
 
     def cells(self, window: Region) -> Region:
@@ -93,11 +97,6 @@ class Layout:
         """
         shares = np.tile(np.sqrt(math.prod(self.blocks) / self.sizes.prod(axis=1)), (self.views, 1))
         return shares / shares.sum()
-
-
-def in_words(region: Region) -> str:
-    row, column, height, width = region
-    return f"rows {row} to {row + height - 1} and columns {column} to {column + width - 1}"
 
 
 def _ceil(length: Any, step: Any) -> Any:

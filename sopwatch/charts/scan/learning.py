@@ -10,7 +10,7 @@ from sopwatch.charts.base import Calibration, summarize
 from sopwatch.charts.scan import doubts
 from sopwatch.charts.scan.baseline import Baseline, centred
 from sopwatch.charts.scan.layout import Layout
-from sopwatch.charts.scan.survey import Survey, settling, spacing
+from sopwatch.charts.scan.survey import Survey, settling
 from sopwatch.charts.scan.tails import Tails
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
@@ -63,7 +63,7 @@ def _read(
 
 
 class Reference:
-    """Block sums with their moments in groups of successive frames, so that any groups can give a baseline."""
+    """Block sums, with moments for groups of successive frames so that any groups can give a baseline."""
 
     def __init__(self, layout: Layout, sums: list[np.ndarray], progress: Progress) -> None:
         self.layout, self.sums = layout, sums
@@ -151,8 +151,8 @@ class Reference:
             return survey
 
         survey = Survey.joined(run_lanes(survey_lane, progress))
-        maps = sum(map(len, survey.peaks)) * (1 - (1 - smoothing) ** (4 * spacing(smoothing)))
-        return survey, 1 / (1 / maps + smoothing**3 / count)
+        # However often they are reordered, they are the same few frames; smoothing makes more of them.
+        return survey, 1 / (1 / survey.worth(smoothing) + smoothing**3 / count)
 
 
 def _mean(totals: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ def picture(layout: Layout, lengths: np.ndarray, window: int, grid: np.ndarray) 
     """
     edges = [np.linspace(0, length, min(length, _MAP_SIDE) + 1).astype(int) for length in layout.shape]
     shown = np.zeros((len(edges[0]) - 1, len(edges[1]) - 1))
-    for size in {0, int(np.searchsorted(layout.bounds, window, "right")) - 1}:
+    for size in {0, layout.size_of(window)}:
         some, places = slice(*layout.bounds[size : size + 2]), layout.places[size]
         distances = np.sqrt(2 * lengths[:, some]) - np.sqrt(2 * layout.freedom[:, None] - 1)
         starts = np.divmod(layout.corners[some].reshape(places), layout.blocks[1] + 1)

@@ -9,11 +9,12 @@ import numpy as np
 from sopwatch.charts.base import Calibration, Region, Scorer, Summary, summarize
 from sopwatch.charts.scan.baseline import Baseline
 from sopwatch.charts.scan.doubts import check_length
-from sopwatch.charts.scan.layout import VERSION, Layout, in_words
+from sopwatch.charts.scan.finding import Finding, find
+from sopwatch.charts.scan.layout import VERSION, Layout
 from sopwatch.charts.scan.learning import learn
 from sopwatch.charts.scan.picture import picture
 from sopwatch.charts.scan.simulation import iid_limit
-from sopwatch.charts.whole_frame import cells_apart
+from sopwatch.charts.scan.survey import end_smoothed_runs
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.runs import end_runs
@@ -22,19 +23,6 @@ from sopwatch.limits import Progress
 from sopwatch.processes import Marginal
 
 MAX_ARL0 = 1e6
-
-# A finding is the score, the number of the window that has it, and that window's strongest feature.
-_SCORE, _WINDOW, _FEATURE, _RISEN = range(4)
-# What a fall and a rise of each score mean.
-_MEANINGS = (
-    ("less alike: the texture there is rougher", "more alike: the texture there is smoother"),
-    ("more alike: the texture there is smoother", "less alike: the texture there is rougher"),
-    (
-        "more alike along the diagonal from top left to bottom right",
-        "more alike along the diagonal from bottom left to top right",
-    ),
-    ("more alike along rows, relative to columns", "more alike along columns, relative to rows"),
-)
 
 
 class ScanScorer(Scorer):
@@ -47,28 +35,22 @@ class ScanScorer(Scorer):
         super().__init__(chart, shape, center, fit)
         self.baseline = Baseline.of_fit(self.layout, fit)
         self.keeps_map = chart.smoothing < 1
-        self.size = self.layout.features * math.prod(self.layout.blocks) if self.keeps_map else 4
+        self.size = (
+            self.layout.features * math.prod(self.layout.blocks) if self.keeps_map else len(Finding._fields)
+        )
 
     def _sums(self, frames: np.ndarray, seed: int, seq: int) -> np.ndarray:
         return block_sums(frames, self.layout.delays, self.layout.block, self.chart.ties, seed, seq)
 
-    def _find(self, blocks: np.ndarray) -> np.ndarray:
-        score, view, window = self.baseline.strongest(blocks)
-        row, column, height, width = self.layout.window(window)
-        inside = blocks.reshape(-1, *self.layout.blocks)[:, row : row + height, column : column + width]
-        moved = (np.nansum(inside, axis=(1, 2)) / self.baseline.feature_spreads)[: self.layout.freedom[view]]
-        feature = np.abs(moved).argmax()
-        return np.array([score, window, feature, moved[feature] > 0], np.float32)
-
-    def _finding(self, deviations: np.ndarray) -> np.ndarray:
-        return self._find(deviations) if self.keeps_map else deviations
+    def _finding(self, deviations: np.ndarray) -> Finding:
+        return find(self.baseline, deviations) if self.keeps_map else Finding(*deviations.tolist())
 
     def deviations(self, frames: np.ndarray, seed: int, seq: int) -> np.ndarray:
         maps = self.baseline.maps(self._sums(frames, seed, seq))
         if self.keeps_map:
             return maps.reshape(len(maps), -1)
         findings = np.zeros((len(maps), self.size), np.float32)
-        findings[:, _SCORE] = self.baseline.scores(maps)  # A run length needs no more.
+        findings[:, 0] = self.baseline.scores(maps)  # A run length needs no more.
         return findings
 
     def read(self, grid: np.ndarray, seed: int, seq: int) -> tuple[np.ndarray | None, Summary]:
@@ -76,26 +58,20 @@ class ScanScorer(Scorer):
         if not sums[:, :, SCORES].any():
             return None, summary
         blocks = self.baseline.maps(sums).ravel()
-        return blocks if self.keeps_map else self._find(blocks), summary
+        return blocks if self.keeps_map else np.array(find(self.baseline, blocks), np.float32), summary
 
     def smooth(self, memory: np.ndarray, deviations: np.ndarray) -> np.ndarray:
         """A block that is masked forgets what it had built up, so that it cannot go on signalling."""
         return smooth_maps(deviations[None], np.array(memory, np.float32), self.chart.smoothing)[0]
 
     def score(self, deviations: np.ndarray) -> float:
-        return float(self.baseline.scores(deviations)[0] if self.keeps_map else deviations[_SCORE])
+        return float(self.baseline.scores(deviations)[0] if self.keeps_map else deviations[0])
 
     def region(self, deviations: np.ndarray) -> Region | None:
-        finding = self._finding(deviations)
-        return self.layout.cells(self.layout.window(int(finding[_WINDOW]))) if finding[_SCORE] else None
+        return self._finding(deviations).region
 
     def explain(self, deviations: np.ndarray) -> str:
-        finding, region = self._finding(deviations), self.region(deviations)
-        if region is None:
-            return "No part of the frame departs from the baseline."
-        delay, score = divmod(int(finding[_FEATURE]), SCORES)
-        cells = cells_apart(tuple(self.layout.delays[delay].tolist())).lower()
-        return f"In {in_words(region)}, {cells} have become {_MEANINGS[score][int(finding[_RISEN])]}."
+        return self._finding(deviations).sentence(self.layout.delays)
 
     def departures(self, memory: np.ndarray, grid: np.ndarray, seed: int, seq: int) -> np.ndarray:
         smoothing = self.chart.smoothing
@@ -109,25 +85,13 @@ class ScanScorer(Scorer):
         bound = self.center + limit
         if not self.keeps_map:
             return end_runs(np.sqrt(deviations[:, :1], dtype=np.float64), np.zeros(1), age, 1.0, bound, cap)
-        lengths, at = [], 0
-        while at < len(deviations):
-            # Smooth ahead as if nothing will signal, by no more than the run has lasted so far.
-            ahead = deviations[at : at + min(age + 2, cap - age)]
-            signals = np.flatnonzero(
-                self.baseline.scores(smooth_maps(ahead, memory, self.chart.smoothing)) > bound
-            )
-            used = int(signals[0]) + 1 if len(signals) else len(ahead)
-            at, age = at + used, age + used
-            if len(signals) or age == cap:
-                lengths.append(age if len(signals) else -cap)
-                memory[:], age = 0, 0
-        return np.array(lengths, np.int64)
+        return end_smoothed_runs(self.baseline, deviations, memory, age, self.chart.smoothing, bound, cap)
 
     def check(self, arl0: float, marginal: Marginal | None, reference_frames: int | None) -> None:
         if arl0 > MAX_ARL0:
             raise InputError(
-                f"scan cannot vouch for an ARL0 of {arl0:,.0f}: its limit would lie too far beyond any window "
-                f"that it can look at; ask for {MAX_ARL0:,.0f} or less"
+                f"scan cannot vouch for an ARL0 of {arl0:,.0f}: its limit would lie too far beyond any "
+                f"window that it can look at; ask for {MAX_ARL0:,.0f} or less"
             )
         if reference_frames is not None:
             check_length(self.layout, reference_frames)

@@ -26,6 +26,10 @@ class Survey:
             whole.peaks += survey.peaks
         return whole
 
+    def worth(self, smoothing: float) -> float:
+        """How many independent maps would tell as much of the tails as these moving averages do."""
+        return sum(map(len, self.peaks)) * (1 - (1 - smoothing) ** (4 * _spacing(smoothing)))
+
     def add(self, baseline: Baseline, maps: np.ndarray) -> None:
         lengths = baseline.lengths(maps)
         count_lengths(lengths.view(np.int32), self.layout.bounds, self.counts)
@@ -36,7 +40,7 @@ class Survey:
     ) -> None:
         """Smooth a run of that many maps, and add those that have settled and are not too alike."""
         memory, age = np.zeros(self.layout.features * math.prod(self.layout.blocks), np.float32), 0
-        first, every = min(settling(smoothing), frames), spacing(smoothing)
+        first, every = min(settling(smoothing), frames), _spacing(smoothing)
         for maps in stacks:
             smoothed = smooth_maps(maps.reshape(len(maps), -1), memory, smoothing)
             ages = age + 1 + np.arange(len(maps))
@@ -44,6 +48,29 @@ class Survey:
             if wanted.any():
                 spreads = np.sqrt(variance(smoothing, ages[wanted]), dtype=np.float32)
                 self.add(baseline, smoothed[wanted] / spreads[:, None])
+
+
+def end_smoothed_runs(
+    baseline: Baseline,
+    maps: np.ndarray,
+    memory: np.ndarray,
+    age: int,
+    smoothing: float,
+    bound: float,
+    cap: int,
+) -> np.ndarray:
+    """`Scorer.end_runs` for flat maps."""
+    lengths, at = [], 0
+    while at < len(maps):
+        # Smooth ahead as if nothing will signal, by no more than the run has lasted so far.
+        ahead = maps[at : at + min(age + 2, cap - age)]
+        signals = np.flatnonzero(baseline.scores(smooth_maps(ahead, memory, smoothing)) > bound)
+        used = int(signals[0]) + 1 if len(signals) else len(ahead)
+        at, age = at + used, age + used
+        if len(signals) or age == cap:
+            lengths.append(age if len(signals) else -cap)
+            memory[:], age = 0, 0
+    return np.array(lengths, np.int64)
 
 
 def variance(smoothing: float, ages: np.ndarray) -> np.ndarray:
@@ -56,6 +83,6 @@ def settling(smoothing: float) -> int:
     return math.ceil(2 / smoothing - 1)
 
 
-def spacing(smoothing: float) -> int:
+def _spacing(smoothing: float) -> int:
     """The frames between two moving averages whose extremes are nearly independent."""
     return math.ceil(0.2 / smoothing)
