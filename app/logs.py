@@ -24,9 +24,17 @@ class _JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """The job queue and its pool report a lost PostgreSQL many times over. Our own one line says it."""
+    cause = record.exc_info[0] if record.exc_info else None
+    from_queue = record.name.startswith("procrastinate") and cause and cause.__name__ == "ConnectorException"
+    return not from_queue and record.name != "psycopg.pool"
+
+
 def configure(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
+    handler.addFilter(_is_news)
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     for name in _CHATTY:

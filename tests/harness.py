@@ -143,7 +143,7 @@ class Service:
             for process in psutil.Process(self.process.pid).children():
                 with suppress(psutil.Error):
                     command = process.cmdline()
-                    if runs(process) and command and (word in Path(command[0]).name or word == command[-1]):
+                    if runs(process) and command and (word in process.name() or word == command[-1]):
                         return process
             return None
 

@@ -13,7 +13,7 @@ import procrastinate
 from procrastinate.exceptions import ConnectorException
 
 from app import jobs
-from app.stores import STORE_DOWN, Stores
+from app.stores import STORE_DOWN, Stores, outage
 from workers.job import Job
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,10 @@ async def work(stores: Stores, queues: dict[str, int], stopping: threading.Event
             await asyncio.to_thread(lambda: stores.engine.connect().close())
             async with app.open_async():
                 await _until_one_ends(app, queues, stopping)
-        except (ConnectorException, *STORE_DOWN):
+        except ConnectorException as error:
+            log.warning("the job queue is opened again: %s", outage(error.__cause__ or error))
+            await asyncio.sleep(0.5)
+        except STORE_DOWN:
             await asyncio.sleep(0.5)
 
 

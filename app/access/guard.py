@@ -32,7 +32,7 @@ class Guard:
         self._stores, self._url, self._loopback = stores, url, loopback
         self._by_key: dict[str, KeyRow] = {}
         self._by_cookie: dict[str, KeyRow] = {}
-        self._announced_at = -float("inf")
+        self._announced_at: float | None = None
         self._refreshed = asyncio.Event()
         self._hurry = asyncio.Event()
         self.needs_key = True
@@ -43,9 +43,9 @@ class Guard:
         self._by_cookie = {row.cookie_digest: row for row in self._by_key.values()}
         # Revoking the last key does not open the door.
         self.needs_key = bool(rows) or not self._loopback
-        if time.monotonic() > self._announced_at + listeners.ANNOUNCE_SECONDS:
+        if self._announced_at is None or time.monotonic() > self._announced_at + listeners.ANNOUNCE_SECONDS:
             with self._stores.transaction() as session:
-                listeners.announce(session, self._url, self._loopback)
+                listeners.announce(session, self._url, self._loopback, starting=self._announced_at is None)
             self._announced_at = time.monotonic()
 
     async def keep_fresh(self) -> None:

@@ -19,9 +19,10 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def announce(session: Session, url: str, loopback: bool) -> None:
-    seen = {"url": url, "seen_at": func.now()}
-    row = insert(ListenerRow).values(loopback=loopback, **seen)
+def announce(session: Session, url: str, loopback: bool, *, starting: bool) -> None:
+    """Links name the replica that started last, so that they do not change from one moment to the next."""
+    seen = {"seen_at": func.now(), **({"url": url} if starting else {})}
+    row = insert(ListenerRow).values(loopback=loopback, url=url, seen_at=func.now())
     session.execute(row.on_conflict_do_update(index_elements=["loopback"], set_=seen))
 
 
@@ -34,4 +35,4 @@ def loopback_only(session: Session) -> bool:
 
 
 def base_url(session: Session) -> str:
-    return session.scalar(select(ListenerRow.url).order_by(ListenerRow.seen_at.desc()).limit(1)) or ""
+    return session.scalar(select(ListenerRow.url).filter_by(loopback=loopback_only(session))) or ""

@@ -41,4 +41,6 @@ def _start(role: str, settings: Settings) -> subprocess.Popen[bytes]:
     environment.pop("SOPWATCH_API_KEY", None)
     # -P: a folder named `app` or `workers` where the user stands is not ours.
     command = [sys.executable, "-P", "-m", "workers", role]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+    # A group of its own keeps Ctrl-C from it. A session of its own would also make Linux ignore its niceness.
+    group = None if sys.platform == "win32" else 0
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, process_group=group)
