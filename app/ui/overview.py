@@ -1,12 +1,11 @@
-"""Every monitor with its last few points, in a number of queries that does not grow with them."""
+"""Every monitor with its last few points, in one query."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import select, text
+from sqlalchemy import text
 
-from app.calibrations import lifecycle
 from app.monitors.service import status_of
-from app.monitors.tables import MonitorRow
 from app.observations import recording
 from app.state import commits
 from app.state.records import State
@@ -14,11 +13,17 @@ from app.stores import Stores
 
 POINTS = 40
 
+# The calibration is the one that `lifecycle.in_force` picks, without its design, which can be large.
 # A point is in hundredths of the way from the centre to the upper limit, so all small charts read alike.
 _MONITORS = text(f"""
     SELECT m.id, m.name, m.description, m.rows, m.columns, m.muted_until, recent.points,
-           a.id AS alarm_id, a.summary, a.acknowledged_at
+           a.id AS alarm_id, a.summary, a.acknowledged_at, c.*
     FROM monitors m
+    CROSS JOIN LATERAL (
+        SELECT status, progress, reason, nullif(design IS NOT NULL, false) AS design
+        FROM calibrations WHERE monitor_id = m.id
+        ORDER BY status IN ('failed', 'cancelled'), id DESC LIMIT 1
+    ) c
     LEFT JOIN alarms a ON a.monitor_id = m.id AND a.status = 'open'
     CROSS JOIN LATERAL (
         SELECT array_agg(round(greatest(-1e6, least(1e6, share)) * 100)::int ORDER BY seq)
@@ -36,12 +41,11 @@ def monitors(stores: Stores) -> list[dict[str, Any]]:
     """The most urgent first: alarms that nobody has acknowledged, then the others."""
     recording.drain(stores)
     with stores.transaction() as session:
-        calibrations = lifecycle.in_force(session, list(session.scalars(select(MonitorRow.id))))
-        rows = [row for row in session.execute(_MONITORS) if row.id in calibrations]
-    states = commits.states_of(stores.redis, [row.name for row in rows])
+        rows: Sequence[Any] = session.execute(_MONITORS).all()
+    states = dict(commits.all_states(stores.redis))
     shown = []
     for row in rows:
-        state, calibration = states.get(row.name), calibrations[row.id]
+        state = states.get(row.name)
         if state is None or state.monitor_id != row.id:  # Redis was emptied, and is being filled again
             state = State(row.id, alarm=row.alarm_id and {"id": row.alarm_id})
         alarm = state.alarm and {
@@ -55,9 +59,9 @@ def monitors(stores: Stores) -> list[dict[str, Any]]:
                 "description": row.description[:200],
                 "shape": [row.rows, row.columns],
                 "muted_until": row.muted_until,
-                "status": status_of(calibration, state),
-                "progress": calibration.progress,
-                "reason": calibration.reason,
+                "status": status_of(row, state),
+                "progress": row.progress,
+                "reason": row.reason,
                 "frames": state.seq,
                 "last_frame_at": state.last_frame_at and state.last_frame_at * 1000,
                 "two_sided": bool(state.last and state.last["lower"] is not None),

@@ -21,10 +21,21 @@ def status(page):
     return page.locator(".head .badge").first
 
 
-def choose_file(page, *files):
-    """Each is a name and its bytes."""
-    chosen = [{"name": name, "mimeType": "application/octet-stream", "buffer": data} for name, data in files]
+def choose_file(page, name, data):
+    chosen = {"name": name, "mimeType": "application/octet-stream", "buffer": data}
     page.locator("input[type=file]").set_input_files(chosen)
+
+
+def drop_files(page, *files):
+    transfer = page.evaluate_handle(
+        """files => {
+            const transfer = new DataTransfer();
+            for (const [name, bytes] of files) transfer.items.add(new File([new Uint8Array(bytes)], name));
+            return transfer;
+        }""",
+        [[name, list(data)] for name, data in files],
+    )
+    page.locator(".drop").dispatch_event("drop", {"dataTransfer": transfer})
 
 
 def confirm(page, opener, action=None):

@@ -90,6 +90,8 @@ def test_a_calibration_that_fails_behind_an_old_limit_is_told(service):
     )
     service.feed(name, np.zeros((30, 4, 4)))
     assert "uniform" in wait_for(lambda: service.get(f"/ui/data/monitors/{name}/hints")["setback"])
+    overview = {monitor["name"]: monitor for monitor in service.get("/ui/data/overview")["monitors"]}
+    assert overview[name]["status"] != "failed"
 
 
 def test_a_photograph_is_textured_and_sparse_counts_get_averaged_ties(service):

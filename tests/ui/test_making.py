@@ -11,7 +11,7 @@ from tests.ui.steps import button, choose_file, confirm, excuse, fabric, says, s
 def test_a_monitor_made_from_a_file_alarms_without_a_reload_and_is_acknowledged(page, service):
     page.goto(f"{service.url}/#/new")
     page.evaluate("window.neverReloaded = true")
-    choose_file(page, ("dry days.npy", npy(np.zeros((20, 32, 32)))))
+    choose_file(page, "dry days.npy", npy(np.zeros((20, 32, 32))))
     expect(page.get_by_label("Name")).to_have_value("dry-days")
     expect(page.get_by_label("Rows", exact=True)).to_have_value("32")
     expect(page.get_by_label("Equal values")).to_have_value("average")
@@ -34,10 +34,10 @@ def test_a_monitor_made_from_a_file_alarms_without_a_reload_and_is_acknowledged(
 
 def test_a_textured_sample_proposes_a_reference_and_warns_against_none(page, service, errors):
     page.goto(f"{service.url}/#/new")
-    choose_file(page, ("notes.txt", b"nothing to see"))
+    choose_file(page, "notes.txt", b"nothing to see")
     says(page, "notes.txt: The file holds no rows of numbers")
     excuse(errors, "422")
-    choose_file(page, ("cloth.npy", npy(fabric(3))))
+    choose_file(page, "cloth.npy", npy(fabric(3)))
     expect(page.get_by_role("radio", name="Like my first frames")).to_be_checked()
     page.get_by_role("radio", name="No pattern").check()
     says(page, "Your sample has a texture")
@@ -77,6 +77,7 @@ def test_a_texture_on_the_iid_baseline_is_explained_and_mended(page, service):
     says(page, "This may be your frames' normal look")
     confirm(page, "Learn from the next frames", "Start learning")
     expect(status(page)).to_have_text("Learning")
+    expect(button(page, "Keep the old limit")).to_be_visible()
     service.feed(name, fabric(40, seed=2))
     says(page, "40 of 100 reference frames")
     service.feed(name, fabric(65, seed=3))
@@ -92,3 +93,5 @@ def test_a_scan_alarm_says_where(page, service):
     seen = service.feed(name, frame)
     page.goto(f"{service.url}/#/alarms/{seen['alarm_id']}")
     says(page, f"The box marks rows {seen['region']['row']} to")
+    page.get_by_role("link", name="Go to the monitor").click()
+    expect(page.locator(".overlay rect").first).to_have_attribute("x", str(seen["region"]["col"]))

@@ -4,7 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.harness import INSTANT, LOUD, QUIET, Receiver, npy
-from tests.ui.steps import button, choose_file, confirm, excuse, says, status, tab_to
+from tests.ui.steps import button, confirm, drop_files, excuse, says, status, tab_to
 
 MARKUP = '=1+1 <img src=x onerror="window.ran = true"><b>bold</b>'
 
@@ -83,7 +83,7 @@ def test_dropped_files_go_in_natural_order_and_a_bad_one_is_named(page, service,
     page.goto(f"{service.url}/#/monitors/{name}")
     holed = QUIET.copy()
     holed[0, 0] = np.nan
-    choose_file(page, ("f10.npy", npy(holed)), ("f2.npy", npy(LOUD)), ("f11.npy", npy(np.eye(5))))
+    drop_files(page, ("f10.npy", npy(holed)), ("f2.npy", npy(LOUD)), ("f11.npy", npy(np.eye(5))))
     says(page, "f11.npy: Frame")
     says(page, "Missing cells: 6.3%")
     assert [item["signal"] for item in service.history(name)] == [True, False]

@@ -14,6 +14,7 @@ import * as words from "./words.js";
 
 const FRAMES_BEFORE = 60;
 const FRAMES_AFTER = 20;
+const MOST_FRAMES = 500;
 
 export function alarmPage(view, id) {
   const trail = h("nav.crumbs", { "aria-label": "Breadcrumb" });
@@ -78,9 +79,9 @@ export function alarmPage(view, id) {
     );
 
     if (!chart) {
-      const last = Math.min(alarm.resolved_seq ?? monitor.frames, alarm.opened_seq + 1000) + FRAMES_AFTER;
+      const last = Math.min((alarm.resolved_seq ?? Infinity) + FRAMES_AFTER, alarm.opened_seq + MOST_FRAMES);
       chart = controlChart(view, alarm.monitor, "How it came about", [
-        Math.max(0, alarm.opened_seq - FRAMES_BEFORE),
+        alarm.opened_seq - FRAMES_BEFORE,
         last,
       ]);
     }

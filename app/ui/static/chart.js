@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { h, patch } from "./dom.js";
-import { figureOf } from "./figure.js";
+import { figureOf, logarithmic } from "./figure.js";
 import { segments } from "./widgets.js";
 import { count, sentence, whole } from "./words.js";
 
@@ -43,7 +43,8 @@ export function controlChart(view, name, title, home = null) {
   let working = false;
   let pressed = false;
 
-  const stretch = () => zoomed ?? [Math.max(1, frames - span + 1), frames];
+  const stretch = () =>
+    (zoomed ?? [frames - span + 1, frames]).map((seq) => Math.max(1, Math.min(seq, frames)));
   const wanted = () => JSON.stringify([stretch(), version, plot.clientWidth]);
 
   function look(nextSpan, nextZoom) {
@@ -101,14 +102,14 @@ export function controlChart(view, name, title, home = null) {
   async function fetchAndPlot() {
     const [first, last] = stretch();
     const range = zoomed;
-    const query = { first: Math.max(1, Math.floor(first)), last: Math.max(1, Math.ceil(last)), buckets: 600 };
+    const query = { first: Math.floor(first), last: Math.ceil(last), buckets: 600 };
     const [plotly, series] = await Promise.all([loadPlotly(), get(`ui/data/monitors/${name}/series`, query)]);
     // Drawing now would undo a zoom that began while the frames were on their way.
     await new Promise((resolve) =>
       pressed ? addEventListener("pointerup", () => setTimeout(resolve), { once: true }) : resolve(),
     );
     if (view.signal.aborted || range !== zoomed) return;
-    const { traces, layout } = figureOf(series, range, plot.clientWidth);
+    const { traces, layout } = figureOf(series, range === home ? null : range, plot.clientWidth);
     const fresh = !plot.on;
     await plotly.react(plot, traces, layout, CONFIG);
     if (fresh) {
@@ -121,7 +122,8 @@ export function controlChart(view, name, title, home = null) {
     describe(series);
   }
 
-  function describe({ seq, signal, statistic, episodes, width }) {
+  function describe(series) {
+    const { seq, signal, statistic, episodes, width } = series;
     const shown = seq.length
       ? `Frames ${whole(seq[0])} to ${whole(seq.at(-1))}`
       : "No frames are kept in this stretch";
@@ -134,13 +136,14 @@ export function controlChart(view, name, title, home = null) {
     patch(
       note,
       `${shown}${thinned}. `,
+      logarithmic(series) && "Each step up the scale is tenfold. ",
       h("span.with-mouse", "Drag across the chart to zoom; double-click to go back."),
     );
     const judged = signal.some((value) => value !== null);
     const entries = [
       ["line", "Texture score", statistic.some((value) => value !== null)],
       ["limit", "Limit", judged],
-      ["centre", "Centre", judged],
+      ["centre", "Centre", judged && !logarithmic(series)],
       ["signal", "Past the limit", signals],
       ["episode", "Alarm", episodes.length > 0],
       ["unjudged", "Reference, or no limit yet", signal.includes(null)],
@@ -176,12 +179,7 @@ export function controlChart(view, name, title, home = null) {
   /** Draws again if the monitor has changed in a way that shows in this stretch. */
   function update(monitor) {
     frames = monitor.frames;
-    version = [
-      Math.min(frames, Math.ceil(stretch()[1])),
-      monitor.status,
-      monitor.alarm_id,
-      monitor.design?.limit,
-    ];
+    version = [monitor.status, monitor.alarm_id, monitor.design?.limit];
     draw();
   }
 

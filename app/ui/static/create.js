@@ -53,6 +53,7 @@ export function createPage(view) {
   // What the user has set by hand is not overwritten by a sample.
   const touched = new Set();
   let textured = false;
+  let sampleInterval = null;
 
   const element = form(
     [
@@ -104,8 +105,11 @@ export function createPage(view) {
 
   function propose(found, file) {
     textured = found.textured;
-    set("rows", found.shape[0]);
-    set("columns", found.shape[1]);
+    sampleInterval = found.interval;
+    // A list of events has no shape of its own, so the user's choice stands.
+    ["rows", "columns"].forEach(
+      (side, axis) => (found.input.events && touched.has(side)) || set(side, found.shape[axis]),
+    );
     const monitor = file.name
       .replace(/\..*/, "")
       .replace(/[^\w-]+/g, "-")
@@ -132,7 +136,7 @@ export function createPage(view) {
   }
 
   async function submit() {
-    const file = sample.toSend();
+    const file = await sample.toSend();
     const monitor = await post("v1/monitors", {
       name: name.value,
       description: values.description.value,
@@ -150,14 +154,14 @@ export function createPage(view) {
     if (!view.signal.aborted) location.hash = `#/monitors/${monitor.name}`;
   }
 
+  element.addEventListener("input", ({ target }) => touched.add(target.name));
   element.addEventListener("change", ({ target }) => {
-    touched.add(target.name);
     if (values.is_events.checked && ["rows", "columns"].includes(target.name)) sample.readAgain();
     if (target.name !== "preset") return draw();
     const preset = PRESETS[target.value];
     touched.delete("ties");
     touched.delete("baseline");
-    return suggest({ ties: preset.ties, baseline: preset.baseline }, preset.interval);
+    return suggest({ ties: preset.ties, baseline: preset.baseline }, sampleInterval ?? preset.interval);
   });
   draw();
   view.title("New monitor");

@@ -29,7 +29,10 @@ export function figureOf(series, range, width) {
 
   const traces = [
     band(unjudgedStretches(series), "unjudged"),
-    band(series.episodes, "episode"),
+    band(
+      series.episodes.map(([from, to]) => [from, Math.max(to, from + series.width - 1)]),
+      "episode",
+    ),
     level(series.center, { color: colour("faint"), width: 1 }),
     level(series.upper, limit),
     level(series.lower, limit),
@@ -83,6 +86,7 @@ export function figureOf(series, range, width) {
     },
     yaxis: {
       ...axis,
+      type: "linear",
       fixedrange: true,
       autorange: true,
       exponentformat: "none",
@@ -90,10 +94,22 @@ export function figureOf(series, range, width) {
       overlaying: "y2",
       tickmode: "auto",
       showgrid: true,
+      visible: !learning || unjudged.length > 0,
+      ...logarithmic(series),
     },
     yaxis2: { range: [0, 1], visible: false, fixedrange: true },
   };
   return { traces, layout };
+}
+
+/** A one-sided score can run to thousands of times its limit, which a linear axis would press to the floor. */
+export function logarithmic({ statistic, lower, upper }) {
+  const limits = upper.filter((value) => value > 0);
+  const highest = Math.max(...statistic);
+  if (lower.some((value) => value !== null) || !limits.length || highest < 10 * Math.max(...limits))
+    return null;
+  const range = [Math.min(...limits) / 10, highest * 1.5].map(Math.log10);
+  return { type: "log", autorange: false, range, dtick: 1, tickmode: "linear" };
 }
 
 /** A level reaches half a frame to each side, so that it shows beside a single frame too. */

@@ -49,6 +49,7 @@ export function monitorPage(view, name) {
     if (monitor.frames) chart.update(monitor);
     if (monitor.last_observation) {
       frame.load(`v1/monitors/${name}/image`, monitor.frames);
+      frame.mark(monitor.last_observation.signal && monitor.last_observation.region, monitor.shape);
       patch(caption, frameCaption(monitor));
       patch(patterns, frequencies(monitor));
     }
@@ -161,7 +162,7 @@ function advice(monitor, hints, actions) {
 function frameCaption({ last_observation: last, shape }) {
   return [
     `Frame ${words.whole(last.seq)}, ${words.size(shape)} cells. Low values are dark. `,
-    last.region && last.signal && `It departs most in ${words.region(last.region)}. `,
+    last.region && last.signal && `The box marks  ${words.region(last.region)}. `,
     last.missing_share > 0 && [missingKey(), `: ${words.percent(last.missing_share)}`],
   ];
 }
@@ -199,7 +200,7 @@ function setup(monitor, { interval }, actions) {
         "Limit",
         [
           `${words.figure(design.limit)} from a centre of ${words.figure(design.center)}`,
-          h("small", design.method),
+          h("small", `Method: ${design.method}`),
         ],
       ],
       chart.statistic !== "acf" && ["Equal values", words.TIES[chart.ties][0]],

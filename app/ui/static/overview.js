@@ -6,7 +6,7 @@ import { live } from "./live.js";
 import { badge, button, empty, segments, statusOf } from "./widgets.js";
 import { ago, count, isMuted, sentence, size, whole } from "./words.js";
 
-const ROWS_AT_ONCE = 500;
+const ROWS_AT_ONCE = 100;
 const FILTERS = {
   All: () => true,
   Alarming: (monitor) => monitor.status === "alarming",
@@ -71,7 +71,12 @@ export function overviewPage(view) {
       patch(
         list,
         h(shown.length > 50 ? "ul.rows.long" : "ul.rows", shown.slice(0, rows).map(row)),
-        shown.length > rows && h("p.more", button("Show more", showMore)),
+        shown.length > rows &&
+          h(
+            "div.buttons.more",
+            h("span.quiet", `${whole(rows)} of ${whole(shown.length)}`),
+            button("Show more", showMore),
+          ),
       );
   }
 

@@ -18,18 +18,20 @@ export function sampleStep(fields, propose) {
   let file = null;
   let readable = false;
   let latest = 0;
+  let pending;
+  const send = h("input", { type: "checkbox", checked: true });
 
   function choose([chosen]) {
     if (file) reading.showEvents(fields(), null);
     file = chosen;
-    read();
+    readAgain();
   }
 
   async function read() {
     const turn = ++latest;
     const values = fields();
     readable = false;
-    patch(result, h("p.loading", `Reading ${file.name}…`));
+    result.replaceChildren(h("p.loading", `Reading ${file.name}…`));
     try {
       const shape = [values.rows.valueAsNumber, values.columns.valueAsNumber];
       const given = { input: inputOf(values), shape: shape.every((side) => side >= 2) ? shape : null };
@@ -40,7 +42,7 @@ export function sampleStep(fields, propose) {
       if (turn !== latest) return;
       readable = true;
       if (found.input.events && !given.input.events) reading.showEvents(values, found.input.events);
-      patch(result, findings(found, file));
+      result.replaceChildren(findings(found, file, send));
       propose(found, file);
     } catch (error) {
       if (turn !== latest) return;
@@ -49,23 +51,26 @@ export function sampleStep(fields, propose) {
     }
   }
 
-  const readAgain = () => file && read();
+  const readAgain = () => (pending = file && read());
   reading.element.addEventListener("change", readAgain);
   return {
     parts: [zone, result, reading.element],
     readAgain,
     /** The file, if the user wants its frames sent to the new monitor. */
-    toSend: () => (readable && fields().send_sample.checked ? file : null),
+    async toSend() {
+      await pending;
+      return readable && send.checked ? file : null;
+    },
   };
 }
 
-function findings(found, file) {
+function findings(found, file, send) {
   const pace = found.interval ? `, one ${every(found.interval)}` : "";
   return h(
     "div.sample",
     h(
       "div.picture",
-      h("img", { src: `data:image/png;base64,${found.picture}`, alt: "The sample's first frame" }),
+      h("div", h("img", { src: `data:image/png;base64,${found.picture}`, alt: "The sample's first frame" })),
     ),
     h(
       "div",
@@ -79,8 +84,8 @@ function findings(found, file) {
         h(
           "li",
           found.ties === "average"
-            ? "Most cells are empty, so equal values will be averaged: an empty frame counts for nothing."
-            : "Equal values will be ordered at random, which suits these values.",
+            ? "Most cells are empty, so equal values are best averaged: an empty frame then counts for nothing."
+            : "Equal values are best ordered at random.",
         ),
         h(
           "li",
@@ -89,11 +94,8 @@ function findings(found, file) {
             : "It starts without a clear pattern, so it can be watched with no training.",
         ),
       ),
-      h(
-        "label.check",
-        h("input", { type: "checkbox", name: "send_sample", checked: true }),
-        `Send ${found.frames === 1 ? "this frame" : "these frames"} to the new monitor`,
-      ),
+      h("label.check", send, `Send ${found.frames === 1 ? "this frame" : "these frames"} to the new monitor`),
+      found.textured && h("small", "Clear this if the sample shows a fault, or it is learned as normal."),
     ),
   );
 }
