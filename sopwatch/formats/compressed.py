@@ -5,8 +5,6 @@ import io
 import lzma
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import partial
-from itertools import islice
 from typing import IO, Any
 
 from isal import igzip
@@ -35,12 +33,14 @@ def read_packed(
 ) -> Iterator[Frame]:
     """The frames of what `unpack` gives: from memory if it is small, else as a stream."""
     member = _Member(unpack, reading)
-    with member.open() as stream:
-        data = b"".join(islice(iter(partial(stream.read, _BLOCK), b""), _IN_MEMORY // _BLOCK + 1))
-    if len(data) <= _IN_MEMORY:
+    most = 4 * _IN_MEMORY if measure_first else _IN_MEMORY  # More, to spare it being unpacked twice.
+    with member.open() as stream, io.BytesIO() as start:
+        while start.tell() <= most and (block := stream.read(_BLOCK)):
+            start.write(block)
+        data = start.getvalue() if start.tell() <= most else None
+    if data is not None:
         yield from reading.read_part(Source(data))
         return
-    del data
     if measure_first:
         member.verify()
     yield from reading.read_part(Source(None, member.open))

@@ -5,9 +5,10 @@ whose values lie in another file is never read.
 """
 
 import math
+import struct
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -28,7 +29,7 @@ _MOST_LINKS = 200_000
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
-    with source.seekable() as stream, h5py.File(stream, "r") as file:
+    with source.seekable() as stream, h5py.File(_HeapGuard(stream), "r") as file:
         groups, datasets, aliases, outside = _contents(file)
         wanted = (reading.settings.variable or "").strip("/")
         wanted = aliases.get(wanted, wanted)
@@ -50,6 +51,35 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
             yield from odim.frames(attributes, variables, reading)
         else:
             yield from cf.frames(variables, reading, wanted or None)
+
+
+class _HeapGuard:
+    """The stream that HDF5 reads from. It checks each global heap on the way.
+
+    Those hold text attributes and netCDF's axes, have no checksum, and make HDF5 loop for ever if a
+    damaged size leads it to an entry of length zero.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.read, self.seek, self.tell = stream.read, stream.seek, stream.tell
+
+    def readinto(self, buffer: Any) -> int:
+        start, data = self.tell(), self.read(len(buffer))
+        if data.startswith(b"GCOL\x01"):
+            self._check_heap(start, int.from_bytes(data[8:16], "little"))
+            self.seek(start + len(data))
+        memoryview(buffer).cast("B")[: len(data)] = data
+        return len(data)
+
+    def _check_heap(self, start: int, size: int) -> None:
+        position = 16
+        while position + 16 <= size:
+            self.seek(start + position)
+            index, length = struct.unpack("<H6xQ", self.read(16))
+            step = 16 + length + -length % 8 if index else length  # Entry 0 is the free space.
+            if not 0 < step <= size - position:
+                raise InputError("the HDF5 file is damaged in the heap that holds its attributes")
+            position += step
 
 
 def _contents(file: h5py.File) -> tuple[dict[str, Any], dict[str, Any], dict[str, str], list[str]]:

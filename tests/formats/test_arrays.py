@@ -97,9 +97,11 @@ def test_any_format_may_be_compressed(compress):
     refused(compress(npy(GRID))[:-9], "damaged or cut off")
 
 
-def test_a_large_gzip_with_a_wrong_checksum_is_refused():
-    data = gzip.compress(npy(np.zeros((20, 1000, 1000), np.uint8)), 1)
-    refused(data[:-8] + b"\0\0\0\0" + data[-4:], "CRC")
+def test_a_large_gzip_with_a_wrong_checksum_is_refused(tmp_path):
+    data = gzip.compress(npy(np.zeros((40, 1000, 1000), np.uint8)), 1)
+    (tmp_path / "a.gz").write_bytes(data := data[:-8] + bytes(4) + data[-4:])
+    refused(data, "CRC")
+    refused(tmp_path / "a.gz", "CRC")
 
 
 @pytest.mark.parametrize("pack", [zipped, tarred])

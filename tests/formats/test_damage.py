@@ -2,6 +2,8 @@
 
 import gzip
 import random
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -88,3 +90,15 @@ def test_a_cut_off_file_never_gives_other_values_or_fewer_frames(kind):
         except InputError:
             continue
         same(frames, whole)
+
+
+def test_a_damaged_heap_does_not_send_hdf5_into_an_endless_loop(tmp_path):
+    data = bytearray(netcdf(VARIABLES))
+    data[data.index(b"GCOL") + 24] = 200  # the size of its first entry
+    (tmp_path / "damaged.nc").write_bytes(data)
+    code = "import sys, sopwatch.formats as f; list(f.read_frames(sys.argv[1]))"
+    # In a process of its own, as no timeout can interrupt the loop.
+    run = subprocess.run(
+        [sys.executable, "-c", code, tmp_path / "damaged.nc"], capture_output=True, timeout=120
+    )
+    assert b"InputError: the HDF5 file is damaged" in run.stderr
