@@ -18,7 +18,7 @@ from sopwatch.design import Design
 
 _FRAME_SECONDS = 0.5
 # In frames: the calm past that a stream starts with, and then the times of the faults.
-_HISTORY, _FIRST_FAULT, FAULT, TURN = 40, 4, 16, 40
+HISTORY, _FIRST_FAULT, FAULT, TURN = 40, 4, 16, 40
 
 
 def find_limits() -> list[tuple[Plan, Design]]:
@@ -45,7 +45,7 @@ def feed(limits: list[tuple[Plan, Design]], host: str, url: str, stores: Stores)
     )
     try:
         say(f"Three simulated streams go wrong in turn. Open {url}/ to watch them. Ctrl-C stops.")
-        _play(client, {stream.name: _start(client, stream, seed) for seed, stream in enumerate(STREAMS)})
+        _play(client, {stream.name: start(client, stream, seed) for seed, stream in enumerate(STREAMS)})
     except BrokenPipeError:
         say("sopwatch: the simulated streams have stopped, since the output was closed", aside=True)
     except ClientError as error:
@@ -53,19 +53,22 @@ def feed(limits: list[tuple[Plan, Design]], host: str, url: str, stores: Stores)
         say(f"sopwatch: the simulated streams have stopped: {remedy or error.detail}", aside=True)
 
 
-def _start(client: Client, stream: Stream, seed: int) -> np.random.Generator:
+def start(client: Client, stream: Stream, seed: int) -> np.random.Generator:
     """Afresh, in place of an earlier demo's monitor. One of the same name that is not simulated stays."""
     with suppress(ClientError):
         if client.monitor(stream.name).description.startswith(LABEL):
             client.delete_monitor(stream.name)
     rng = np.random.default_rng(seed)
-    frames = _HISTORY + stream.settings.get("baseline", {}).get("frames", 0)
-    past = np.stack([stream.draw(rng, False) for _ in range(frames)])
+    past = _calm(stream, rng)
     client.create_monitor(
         stream.name, past.shape[1:], description=stream.description, seed=seed, **stream.settings
     )
     client.send(stream.name, past)
     return rng
+
+
+def _calm(stream: Stream, rng: np.random.Generator) -> np.ndarray:
+    return np.stack([stream.draw(rng, False) for _ in range(HISTORY)])
 
 
 def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
@@ -81,7 +84,9 @@ def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
                 say(f"{LABEL} on {stream.name}, {stream.fault}.")
             try:
                 client.send(stream.name, stream.draw(generators[stream.name], wrong))
-                playing[stream.name].update(client.monitor(stream.name))
+                playing[stream.name].update(monitor := client.monitor(stream.name))
+                if tick > 1 and monitor.status == "learning":  # hurried, once the first alarm is out
+                    client.send(stream.name, _calm(stream, generators[stream.name]))
             except ClientError as error:
                 if not error.temporary:  # someone has deleted or changed the monitor; the others go on
                     say(f"The stream {stream.name} has stopped: {error.detail}", aside=True)

@@ -76,7 +76,7 @@ STREAMS = (
         {
             "chart": {"statistic": "scan", "smoothing": 0.5},
             "arl0": 10_000,
-            "baseline": {"kind": "reference", "frames": 120},
+            "baseline": {"kind": "reference", "frames": 300},
         },
     ),
 )

@@ -1,13 +1,17 @@
 import re
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sopwatch as sw
+from app.access import keys
 from app.cli import demo_feed
 from app.cli.demo_streams import STREAMS
+from app.settings import Settings
+from app.stores import Stores
 from tests.harness import INSTANT, QUIET, Service, wait_for
 
 KEY = "a-key-that-is-long-enough-for-a-test"
@@ -31,26 +35,35 @@ def test_each_stream_is_calm_goes_wrong_and_recovers_within_its_turn(stream):
     assert 0 <= signals[0] <= 2 and signals[-1] < demo_feed.TURN - 3 and not design.warnings
 
 
-def test_the_demo_prints_an_alarm_with_its_link_and_again_on_the_same_folder(demo):
-    def links():
-        return re.findall(r"ALARM on demo-rain .*\n  http://\S+/#/alarms/(\S+)", demo.log.read_text())
+def test_the_demo_prints_an_alarm_with_its_link(demo):
+    told = re.compile(r"ALARM on demo-rain .*\n  http://\S+/#/alarms/(\S+)\n")
+    alarm = demo.get(f"/v1/alarms/{wait_for(lambda: told.search(demo.log.read_text()), 200)[1]}")
+    assert alarm["monitor"] == "demo-rain" and "Traceback" not in demo.log.read_text()
+    for stream in STREAMS:
+        assert demo.get(f"/v1/monitors/{stream.name}")["description"].startswith("Simulated")
 
-    wait_for(links, 200)
-    monitors = demo.items("/v1/monitors")
-    assert len(monitors) == 3 and all(each["description"].startswith("Simulated") for each in monitors)
-    assert demo.stop() == 0
-    before = len(links())
-    demo.start()
-    assert demo.get(f"/v1/alarms/{wait_for(lambda: links()[before:], 200)[0]}")["monitor"] == "demo-rain"
-    assert "Traceback" not in demo.log.read_text()
+
+def test_a_second_demo_replaces_its_own_monitors_and_no_others(service):
+    stream = STREAMS[0]
+    with sw.Client(service.url) as client:
+        for _ in range(2):
+            demo_feed.start(client, stream, seed=0)
+        frames = client.update_monitor(stream.name, description="mine now").frames
+        with pytest.raises(sw.ClientError, match="exists already"):
+            demo_feed.start(client, stream, seed=0)
+        assert client.monitor(stream.name).frames == frames == demo_feed.HISTORY
 
 
 def test_send_works_with_a_key_that_may_only_post(demo, run):
-    key = demo.cli("keys", "create", "--role", "ingest").stdout.strip()
+    with closing(Stores(Settings(**demo.store_urls))) as stores:
+        _, key = keys.create(stores, "camera", "ingest", None)
     name = demo.create(**INSTANT)
     np.save("1.npy", QUIET)
     command = "send", name, "1.npy", "--url", demo.url
     assert "valid API key" in run(*command).err
+    wait_for(
+        lambda: demo.http.get("/v1/alarms", headers={"Authorization": f"Bearer {key}"}).status_code == 403
+    )
     assert run(*command, "--api-key", key) == (0, "1.npy: frame 1, quiet\n", "")
     for again in (key, KEY):
         assert "not again" in run(*command, "--api-key", again).out
