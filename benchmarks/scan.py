@@ -7,7 +7,7 @@ import os
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -95,7 +95,7 @@ def fresh_arls(
 
 
 def false_alarms(data: Path) -> None:
-    """Three references of 200 frames for each texture; the target is 370, and 30,000 fresh frames judge it."""
+    """Three references of 200 frames for each texture, judged by 30,000 fresh frames. The target is 370."""
     counts = {"model": "sinar", "coefficients": [0.1, 0.1, 0.1]}
     cases = [
         ("SAR(0.4, 0.3, 0.1)", simulated(SAR), (128, 128)),
@@ -131,14 +131,19 @@ def patched(rng: np.random.Generator, process: dict[str, Any], top: int, left: i
     return frame
 
 
+@cache
+def designed(statistic: str, smoothing: float) -> sw.Design:
+    return sw.calibrate({"statistic": statistic, "smoothing": smoothing}, (900, 900))
+
+
 def patch(data: Path) -> None:
     """A 40×40 patch at a random place in 900×900 independent cells, 30 times."""
     faint = {"model": "sar", "coefficients": [0.15, 0.15, 0.1]}
     rows = []
     for process, smoothing, frames in ((SAR, 1, 1), (SAR, 0.1, 10), (faint, 1, 10), (faint, 0.1, 20)):
-        rng, cells = np.random.default_rng(1), []
+        rng, cells = np.random.default_rng(1), list[object]()
         for statistic in ("scan", "tau_tilde"):
-            design = sw.calibrate({"statistic": statistic, "smoothing": smoothing}, (900, 900))
+            design = designed(statistic, smoothing)
             delays, placed = [], 0
             for run in range(30):
                 monitor, (top, left) = sw.Monitor(design, run), rng.integers(0, 861, 2)

@@ -68,7 +68,7 @@ def test_window_lengths_equal_sums_taken_one_window_at_a_time(shape):
         size = layout.sizes.tolist().index([height, width])
         squares = (whitening @ total / spreads[size]) ** 2 / (height * width)
         expected.append([squares.sum(), squares[:4].sum()][: layout.views])
-    assert baseline.lengths(maps)[1].T == pytest.approx(np.array(expected), rel=1e-3, abs=1e-3)
+    assert pytest.approx(np.array(expected), rel=1e-3, abs=1e-3) == baseline.lengths(maps)[1].T
 
 
 def test_smoothed_maps_are_moving_averages_that_nan_clears():

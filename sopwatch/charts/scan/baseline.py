@@ -87,10 +87,9 @@ class Baseline:
         return centred(sums, self.mean, math.prod(self.layout.block), self._gap_noise)
 
     @cached_property
-    def _operands(self) -> tuple[np.ndarray, ...]:
-        layout = self.layout
-        scales = 1 / (self.spreads**2 * layout.sizes.prod(axis=1, keepdims=True))
-        return self.whitening.astype("f4"), scales.astype("f4"), layout.sizes, layout.corners, layout.bounds
+    def _operands(self) -> tuple[np.ndarray, np.ndarray]:
+        scales = 1 / (self.spreads**2 * self.layout.sizes.prod(axis=1, keepdims=True))
+        return self.whitening.astype("f4"), scales.astype("f4")
 
     def lengths(self, maps: np.ndarray) -> np.ndarray:
         """The squared length of every window: an array (frames, views, windows)."""
@@ -98,7 +97,8 @@ class Baseline:
         maps = np.require(maps, np.float32, ["C", "W", "A"]).reshape(-1, layout.features, rows, columns)
         table = np.zeros((layout.features + 1, (rows + 1) * (columns + 1)), np.float32)
         lengths = np.empty((len(maps), layout.views, layout.bounds[-1]), np.float32)
-        window_lengths(maps, *self._operands, table, lengths)
+        whitening, scales = self._operands
+        window_lengths(maps, whitening, scales, layout.sizes, layout.corners, layout.bounds, table, lengths)
         return lengths
 
     def peaks(self, lengths: np.ndarray) -> np.ndarray:

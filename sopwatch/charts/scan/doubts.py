@@ -1,4 +1,4 @@
-"""What a reference cannot do for the scan chart, and what it does badly."""
+"""What a calibration of the scan chart refuses, and what it warns of."""
 
 import math
 import zlib
@@ -10,8 +10,18 @@ from sopwatch.charts.scan.baseline import Baseline
 from sopwatch.charts.scan.finding import find
 from sopwatch.charts.scan.layout import Layout
 from sopwatch.errors import InputError
+from sopwatch.limits import Progress
 
+_MOST_ARL0 = 1e6
 _FEWEST_FRAMES, _FEWEST_SQUARES = 10, 1000  # The second is for each feature.
+
+
+def check_target(arl0: float) -> None:
+    if arl0 > _MOST_ARL0:
+        raise InputError(
+            f"scan cannot vouch for an ARL0 of {arl0:,.0f}: its limit would lie too far beyond any window "
+            f"that it can look at; ask for {_MOST_ARL0:,.0f} or less"
+        )
 
 
 def check_length(layout: Layout, frames: int) -> None:
@@ -50,19 +60,21 @@ def length_warnings(layout: Layout, frames: int, smoothing: float, arl0: float) 
 
 
 def steadiness_warnings(
-    baseline: Baseline, sums: Sequence[np.ndarray], smoothing: float, limit: float
+    baseline: Baseline, sums: Sequence[np.ndarray], smoothing: float, progress: Progress
 ) -> tuple[str, ...]:
     """Whether a place is always different, and whether successive frames are alike."""
     layout, count, warnings = baseline.layout, len(sums), []
     total = previous = np.zeros(layout.features * math.prod(layout.blocks))
     squares = products = 0.0
-    for frame in sums:
+    for number, frame in enumerate(sums):
+        progress(number / count)
         blocks = np.nan_to_num(baseline.maps(frame[None]).ravel()).astype(np.float64)
         squares, products = squares + (blocks**2).sum(), products + (blocks * previous).sum()
         total, previous = total + blocks, blocks
     lasting = find(baseline, total / count)
+    usual = np.median([baseline.scores(baseline.maps(frame[None])) for frame in sums[:20]])
     # The second term is what chance leaves in a mean of that many maps.
-    if lasting.score > limit * (0.15 + 1.5 * (2 - smoothing) / (smoothing * count)):
+    if lasting.score > usual * (0.1 * smoothing / (2 - smoothing) + 2 / count):
         warnings.append(
             f"The texture in {lasting.place} differs from the rest "
             "throughout the reference. One baseline serves the whole frame, so this raises the limit "

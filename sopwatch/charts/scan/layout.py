@@ -17,7 +17,7 @@ VERSION = 1
 MAX_WINDOW = 3
 _DELAYS = ((1, 1), (2, 2), (1, 3), (3, 1))
 _SMALLEST_SIDE, _SMALLEST_WINDOW = 8, 64  # In squares. Fewer are too far from normal to judge.
-_MOST_SMOOTHED, _MOST_UNSMOOTHED = 2**17, 2**20  # Numbers in a map.
+_MOST_BLOCKS, _MOST_REMEMBERED = 2**16, 2**17  # The second counts numbers, and holds for a smoothed map.
 _WHOLE = 2**30
 # In blocks, and each also turned: squares, bars and stripes. The first is where the whitening is learned.
 _SIZES = (
@@ -46,7 +46,7 @@ class Layout:
                 "room for two; use omnibus, which judges the frame as a whole"
                 + (", or a smaller delay or window" if self.reach != (1, 1) else "")
             )
-        most = (_MOST_UNSMOOTHED if chart.smoothing == 1 else _MOST_SMOOTHED) // self.features
+        most = _MOST_BLOCKS if chart.smoothing == 1 else _MOST_REMEMBERED // self.features
         side = 8 if min(self.squares) >= 60 else 4
         while math.prod(_ceil(length, side) for length in self.squares) > most:
             side += 1

@@ -15,7 +15,7 @@ from sopwatch.charts.scan.tails import Tails
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.scan import SCORES, block_sums
-from sopwatch.lanes import batch_size, generator, run_lanes
+from sopwatch.lanes import LANES, batch_size, generator, run_lanes
 from sopwatch.limits import Limit, Progress, span
 
 _MOST_BYTES = 2**29
@@ -32,13 +32,13 @@ def learn(
     warnings = doubts.uniformity_warnings(sums) + doubts.length_warnings(layout, seen, chart.smoothing, arl0)
     reference = Reference(layout, sums, span(progress, 0, 0.2))
     if chart.smoothing == 1:
-        survey, worth = reference.held_out(span(progress, 0.2, 0.95)), float(len(sums))
+        survey, worth = reference.held_out(span(progress, 0.2, 0.9)), float(len(sums))
     else:
-        survey, worth = reference.reordered(chart.smoothing, seed, span(progress, 0.2, 0.95))
+        survey, worth = reference.reordered(chart.smoothing, seed, span(progress, 0.2, 0.9))
     tails = Tails(survey, worth)
     baseline = replace(reference.baseline, weights=tails.weights(arl0))
-    limit, reached = tails.limit(baseline.weights, chart.smoothing, arl0, span(progress, 0.95, 1))
-    warnings += doubts.steadiness_warnings(baseline, sums, chart.smoothing, limit)
+    limit, reached = tails.limit(baseline.weights, chart.smoothing, arl0, span(progress, 0.9, 0.95))
+    warnings += doubts.steadiness_warnings(baseline, sums, chart.smoothing, span(progress, 0.95, 1))
     fit = baseline.as_fit() | {"frequencies": frequencies, "frames": seen}
     return Calibration(Limit(limit, reached, "reference", warnings), 0.0, fit)
 
@@ -134,7 +134,7 @@ class Reference:
         )
         total = min(total, 30 * count / smoothing)
         frames = min(count, max(math.ceil(total / 64), 3 * settling(smoothing)))
-        runs = math.ceil(total / frames / 16)
+        runs = max(math.ceil(total / frames / LANES), 1 if frames > 2 * settling(smoothing) else 4)
 
         def survey_lane(lane: int, report: Progress) -> Survey:
             rng, survey = generator(seed, lane), Survey(self.layout)

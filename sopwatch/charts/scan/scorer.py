@@ -8,21 +8,18 @@ import numpy as np
 
 from sopwatch.charts.base import Calibration, Region, Scorer, Summary, summarize
 from sopwatch.charts.scan.baseline import Baseline
-from sopwatch.charts.scan.doubts import check_length
+from sopwatch.charts.scan.doubts import check_length, check_target
 from sopwatch.charts.scan.finding import Finding, find
 from sopwatch.charts.scan.layout import VERSION, Layout
 from sopwatch.charts.scan.learning import learn
 from sopwatch.charts.scan.picture import picture
-from sopwatch.charts.scan.simulation import iid_limit
+from sopwatch.charts.scan.simulation import iid_limit, stand_in
 from sopwatch.charts.scan.survey import end_smoothed_runs
 from sopwatch.design import Chart
-from sopwatch.errors import InputError
 from sopwatch.kernels.runs import end_runs
 from sopwatch.kernels.scan import SCORES, block_sums, smooth_maps
 from sopwatch.limits import Progress
 from sopwatch.processes import Marginal
-
-MAX_ARL0 = 1e6
 
 
 class ScanScorer(Scorer):
@@ -88,12 +85,10 @@ class ScanScorer(Scorer):
         return end_smoothed_runs(self.baseline, deviations, memory, age, self.chart.smoothing, bound, cap)
 
     def check(self, arl0: float, marginal: Marginal | None, reference_frames: int | None) -> None:
-        if arl0 > MAX_ARL0:
-            raise InputError(
-                f"scan cannot vouch for an ARL0 of {arl0:,.0f}: its limit would lie too far beyond any "
-                f"window that it can look at; ask for {MAX_ARL0:,.0f} or less"
-            )
-        if reference_frames is not None:
+        check_target(arl0)
+        if reference_frames is None:
+            stand_in(self.layout)
+        else:
             check_length(self.layout, reference_frames)
 
     def calibrate_iid(
@@ -105,5 +100,5 @@ class ScanScorer(Scorer):
     def calibrate_reference(
         self, grids: Iterable[np.ndarray], arl0: float, seed: int, progress: Progress
     ) -> Calibration:
-        self.check(arl0, None, None)
+        check_target(arl0)
         return learn(self.chart, self.layout, grids, arl0, seed, progress)

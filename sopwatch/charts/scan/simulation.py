@@ -9,6 +9,7 @@ from sopwatch.charts.scan.baseline import Baseline, centred
 from sopwatch.charts.scan.layout import Layout
 from sopwatch.charts.scan.survey import Survey, end_smoothed_runs, settling
 from sopwatch.charts.scan.tails import Tails
+from sopwatch.errors import TooLargeError
 from sopwatch.kernels.scan import block_sums
 from sopwatch.lanes import LANES, batch_size, generator, run_lanes
 from sopwatch.limits import Limit, Progress, span
@@ -16,13 +17,12 @@ from sopwatch.limits import Limit, Progress, span
 _CELLS, _FEWEST_FRAMES, _MOST_FRAMES = 2.5e8, 640, 200_000
 # Past these, scores are so near to normal that going further changes nothing but the time taken.
 _LEAST_SMOOTHING, _LARGEST_BLOCK = 0.08, 16
-_FEWEST_RUNS = 300
+_MOST_CELLS, _FEWEST_RUNS = 2**25, 300
 
 
 def iid_limit(baseline: Baseline, smoothing: float, arl0: float, seed: int, progress: Progress) -> Limit:
     layout, simulated = baseline.layout, max(smoothing, _LEAST_SMOOTHING)
-    block = (min(layout.block[0], _LARGEST_BLOCK), min(layout.block[1], _LARGEST_BLOCK))
-    rows, columns = (_stand_in(layout, axis, block[axis]) for axis in (0, 1))
+    block, (rows, columns) = stand_in(layout)
     total = min(max(_CELLS / (rows * columns), _FEWEST_FRAMES), _MOST_FRAMES)
     frames, batch = math.ceil(total / LANES) + settling(simulated), batch_size(rows * columns)
 
@@ -65,6 +65,16 @@ def iid_limit(baseline: Baseline, smoothing: float, arl0: float, seed: int, prog
     return Limit(limit, reached, "simulation")
 
 
-def _stand_in(layout: Layout, axis: int, side: int) -> int:
-    """The length of a frame with as many blocks of that side, and its last one as full."""
-    return math.ceil(layout.squares[axis] * side / layout.block[axis]) + layout.reach[axis]
+def stand_in(layout: Layout) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The block and the shape to simulate: as many blocks, and the last ones as full, but none too large."""
+    block = (min(layout.block[0], _LARGEST_BLOCK), min(layout.block[1], _LARGEST_BLOCK))
+    rows, columns = (
+        math.ceil(layout.squares[axis] * block[axis] / layout.block[axis]) + layout.reach[axis]
+        for axis in (0, 1)
+    )
+    if rows * columns > _MOST_CELLS:
+        raise TooLargeError(
+            f"at this delay the limit would need {_FEWEST_FRAMES} simulated frames of {rows:,}×{columns:,}, "
+            "which takes too long; choose a smaller delay, or use a reference"
+        )
+    return block, (rows, columns)

@@ -97,6 +97,14 @@ class Tails:
         # Tie as near to the target as leaves enough maxima beyond, and nearer if the maxima there object.
         share = min(max(_ANCHORS / self._worth, 1 / arl0), 0.5)
         logs = tied_at(share)
+        # Beyond the tie, the maxima's depths in the tail should be exponential with mean 1. They are not if,
+        # say, one place is always different: its windows then look like a long tail, though they end soon.
+        beyond = maxima[maxima >= np.quantile(maxima, 1 - share)]
+        rates = np.exp(np.clip(np.interp(beyond, levels, logs), -50, 50))
+        depth = max(math.log(share) - float(np.log(-np.expm1(-rates)).mean()), 0.01)
+        if abs(math.log(depth)) > 3 / math.sqrt(share * self._worth):
+            tie = math.log(-math.log1p(-share))
+            logs = np.minimum(tie + (logs - tie) / depth, 50)
         while (share := share / 2) > max(1 / arl0, 3 / self._worth):
             expected = self._worth * np.exp(np.interp(np.quantile(maxima, 1 - share), levels, logs))
             if share * self._worth > expected + 3 * math.sqrt(expected) + 1:
