@@ -14,7 +14,7 @@ from sopwatch.errors import InputError
 from sopwatch.kernels.scan import SCORES, window_lengths
 from sopwatch.patterns import covariance
 
-_SQUARE_VARIANCES = np.array([2 / 9, 2 / 9, 4 / 3, 8 / 3])
+_SQUARE_COVARIANCE = np.array([[2, -1, 0, 0], [-1, 2, 0, 0], [0, 0, 12, 0], [0, 0, 0, 24]]) / 9
 _RIDGE = 0.003
 
 
@@ -42,7 +42,7 @@ class Baseline:
     def of_moments(cls, layout: Layout, mean: np.ndarray, covariances: np.ndarray) -> Self:
         """From the covariance of each size's window sums, per block."""
         # A score that never varied in the reference must not get an infinite weight.
-        covariances = covariances + _RIDGE * np.diag(np.resize(_SQUARE_VARIANCES, layout.features))
+        covariances = covariances + _RIDGE * _lone_covariance(layout)
         whitening = np.tril(np.linalg.inv(np.linalg.cholesky(covariances[0])))
         spreads = np.sqrt(((whitening @ covariances) * whitening).sum(axis=2))
         return cls(layout, mean, whitening, spreads, _usual_weights(layout))
@@ -77,14 +77,19 @@ class Baseline:
         return np.linalg.norm(np.linalg.inv(self.whitening), axis=1)
 
     @cached_property
-    def _gap_noise(self) -> float:
-        # A regular weave cancels over a full block, and stops doing so when squares are left out at random.
-        variances = (self.whitening**2 @ np.resize(_SQUARE_VARIANCES, len(self.mean))) / self.spreads**2
+    def gap_noise(self) -> float:
+        """How much more, at worst, a square varies alone than as part of a window.
+
+        A regular weave cancels over a full block, and stops doing so when squares are left out at random.
+        """
+        variances = (
+            np.diag(self.whitening @ _lone_covariance(self.layout) @ self.whitening.T) / self.spreads**2
+        )
         return max(float(variances.mean(axis=1).max()), 1.0)
 
     def maps(self, sums: np.ndarray) -> np.ndarray:
         """Deviations (frames, features, rows, columns) from `block_sums`. A block without squares is NaN."""
-        return centred(sums, self.mean, math.prod(self.layout.block), self._gap_noise)
+        return centred(sums, self.mean, math.prod(self.layout.block), self.gap_noise)
 
     @cached_property
     def _operands(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,6 +133,11 @@ def centred(sums: np.ndarray, mean: np.ndarray, full: int, gap_noise: float = 1.
     maps += sums[:, :, :SCORES]
     maps *= scale
     return maps.reshape(len(sums), len(mean), *sums.shape[3:])
+
+
+def _lone_covariance(layout: Layout) -> np.ndarray:
+    """The covariance of the features of squares that share no cell."""
+    return np.kron(np.eye(len(layout.delays)), _SQUARE_COVARIANCE)
 
 
 def _iid_covariance(layout: Layout) -> np.ndarray:

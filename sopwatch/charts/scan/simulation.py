@@ -34,7 +34,7 @@ def iid_limit(baseline: Baseline, smoothing: float, arl0: float, seed: int, prog
             count = min(batch, frames - start) * rows * columns
             cells = rng.bit_generator.random_raw(count // 4 + 1).view(np.int16)[:count]
             sums = block_sums(cells.reshape(-1, rows, columns), layout.delays, block, "first", 0, 0)
-            yield centred(sums, baseline.mean, math.prod(block))
+            yield centred(sums, baseline.mean, math.prod(block), baseline.gap_noise)
 
     def survey_lane(lane: int, report: Progress) -> Survey:
         survey = Survey(layout)
