@@ -12,7 +12,7 @@ import redis.asyncio
 import redis.asyncio.retry
 import redis.retry
 import sqlalchemy as sa
-from psycopg.conninfo import conninfo_to_dict
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from redis.backoff import NoBackoff
 from sqlalchemy.orm import DeclarativeBase, sessionmaker
 
@@ -31,6 +31,8 @@ DATABASE_DOWN = (
 REDIS_DOWN = (redis.RedisError,)
 STORE_DOWN = DATABASE_DOWN + REDIS_DOWN
 
+# Without the encoding, a database that was made in the C locale returns its text as bytes.
+_CONNECTION: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 20_000, "client_encoding": "UTF8"}
 # A frozen process must not keep its locks, nor others wait for them without end.
 _SESSION = "SET TIME ZONE 'UTC'; SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = '40s'"
 
@@ -56,11 +58,10 @@ class Stores:
     def __init__(self, settings: Settings) -> None:
         assert settings.database_url and settings.redis_url, "embedded.locate() fills these in"
         self.settings = settings
-        self.database_url = settings.database_url.get_secret_value()
         self._redis_url = settings.redis_url.get_secret_value()
         try:
-            self._connection: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 20_000}
-            self._connection |= conninfo_to_dict(self.database_url)
+            given = conninfo_to_dict(settings.database_url.get_secret_value())
+            self.conninfo = make_conninfo(**(_CONNECTION | given))
             self.redis: Any = redis.Redis.from_url(self._redis_url, **_redis_options(redis.retry.Retry))
         except (psycopg.ProgrammingError, ValueError):
             raise StartupError("SOPWATCH_DATABASE_URL or SOPWATCH_REDIS_URL is not a valid address") from None
@@ -76,7 +77,7 @@ class Stores:
         self.transaction = sessionmaker(self.engine, expire_on_commit=False).begin
 
     def _connect(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(**self._connection)
+        connection = psycopg.connect(self.conninfo)
         connection.execute(_SESSION)
         connection.commit()
         return connection

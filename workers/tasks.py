@@ -85,7 +85,7 @@ async def _wait(stopping: threading.Event) -> None:
 
 def _app(stores: Stores, queues: dict[str, int], stopping: threading.Event) -> procrastinate.App:
     connector = procrastinate.PsycopgConnector(
-        conninfo=stores.database_url, min_size=1, max_size=4, timeout=5
+        conninfo=stores.conninfo, min_size=1, max_size=4, timeout=5
     )
     app = procrastinate.App(connector=connector)
     for name, queue in jobs.QUEUES.items():

@@ -87,7 +87,7 @@ def _hold(change: Change, grid: np.ndarray, seq: int, time: datetime) -> None:
     if state.judged == state.seq:
         change.draft = change.memory if config.iid else b""
     draft, seen = config.drafter.step(_recall(config.drafter, change.draft), grid, seq)
-    change.draft = draft.tobytes()
+    change.draft = b"" if seen.statistic is None else draft.tobytes()
     change.observations.append(_stamped(seen.as_dict(), time))
     change.note("held", grids.pack(grid), seq=seq, observed_at=time, usable=not seen.skipped)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from sopwatch.errors import InputError
+from sopwatch.errors import InputError, TooLargeError
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import listing, quote
 from sopwatch.formats.reading import Reading
@@ -21,12 +21,13 @@ from sopwatch.formats.registry import reader
 from sopwatch.formats.source import Source
 
 _GRID_START = re.compile(rb'[^\[{]*+(?:\[\s*\[|[\[\s]*\{\s*"(?:values|observed_at)")')
+_BYTES_A_VALUE = 80  # as Python objects, with the parser's own copy
 _GRID_END = re.compile(rb"\]\s*\]")
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
     data = source.read()
-    if len(data) > 2**16 and (reading.settings.events is None or _GRID_START.match(data)):
+    if len(data) > 2**16:
         _check_size(data, reading)
     document = _parse(data)
     if _lists_events(document, reading):
@@ -45,8 +46,17 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
 
 def _check_size(data: bytes, reading: Reading) -> None:
     """JSON has no header, and takes many times its size once parsed, so count the commas first."""
-    if not _GRID_START.match(data):
-        return
+    if _GRID_START.match(data):
+        _check_grids(data, reading)
+    values = sum(map(data.count, (b",", b"[", b"{")))
+    if values * _BYTES_A_VALUE > reading.limits.decoded_bytes:
+        raise TooLargeError(
+            f"parsing the {values:,} values of this JSON would pass the limit of "
+            f"{reading.limits.decoded_bytes:,} decoded bytes; send it as .npy or CSV, or in parts"
+        )
+
+
+def _check_grids(data: bytes, reading: Reading) -> None:
     reading.check_decoded(reading.decoded + data.count(b",") * 8)
     start = 0
     for frames, end in enumerate(_GRID_END.finditer(data), 1):

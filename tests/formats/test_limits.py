@@ -149,6 +149,11 @@ def test_long_text_is_counted_before_it_is_parsed(row):
     refused(data, "cells or more", TooLargeError, limits={"cells": 10**6})
 
 
+@pytest.mark.parametrize("item", [b"1,", b"{},", b"[[],"])
+def test_json_that_would_swell_when_parsed_is_refused_beforehand(item):
+    refused(b"[" + item * 100_000, "values of this JSON", TooLargeError, limits={"decoded_bytes": 10**6})
+
+
 def test_unpacking_stops_at_the_limit_whatever_the_file_says_of_its_size():
     refused(gzipped_zeros(b"[[", 2048), "limit of 1,073,741,824 decoded bytes", TooLargeError)
     refused(

@@ -30,6 +30,21 @@ def test_a_reference_monitor_learns_holds_its_target_and_signals_a_change(servic
     assert service.get(path)["status"] == "alarming"
 
 
+def test_a_scan_alarm_says_where_and_draws_it(service):
+    shape, reference = (96, 96), {"kind": "reference", "frames": 60}
+    name = service.create(shape=shape, chart={"statistic": "scan"}, arl0=10_000, baseline=reference, seed=1)
+    frames = sw.simulate(TEXTURE, shape, 70, seed=6)
+    frames[62:, 20:44, 60:84] = np.random.default_rng(1).normal(size=(8, 24, 24))
+    service.feed(name, frames)
+    service.wait_until(name, "alarming")
+    (alarm,) = service.alarms(name)
+    region = alarm["region"]
+    assert region == service.history(name)[alarm["opened_seq"] - 1]["region"]
+    assert 20 < region["row"] + region["height"] / 2 < 44
+    assert 60 < region["col"] + region["width"] / 2 < 84
+    assert service.http.get(f"/v1/alarms/{alarm['id']}/image").content.startswith(b"\x89PNG")
+
+
 def test_calibrating_again_keeps_history_and_each_observation_its_limits(service):
     shape = (12, 12)
     name = service.create(shape=shape, arl0=20, baseline={"kind": "reference", "frames": 60}, seed=1)

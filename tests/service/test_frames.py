@@ -41,7 +41,12 @@ def pickled():
 
 @pytest.mark.parametrize(
     "chart",
-    [{}, {"statistic": "kappa_hat", "delay": [2, 1]}, {"window": 2}, {"statistic": "acf"}],
+    [
+        {},
+        {"statistic": "kappa_hat", "delay": [2, 1]},
+        {"window": 2},
+        *({"statistic": name} for name in ("acf", "omnibus", "scan")),
+    ],
     ids=str,
 )
 def test_a_monitor_gives_the_numbers_of_the_library(service, chart):
