@@ -2,7 +2,6 @@
 
 import time
 from contextlib import suppress
-from itertools import count
 
 import numpy as np
 
@@ -73,9 +72,11 @@ def _calm(stream: Stream, rng: np.random.Generator) -> np.ndarray:
 
 def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
     playing = {stream.name: Announcer(client) for stream in STREAMS}
-    for tick in count(-_FIRST_FAULT):
+    tick = -_FIRST_FAULT
+    while playing:
         due = time.monotonic() + _FRAME_SECONDS
         turn, moment = divmod(tick, TURN)
+        next_up, waiting = STREAMS[(tick + 1) // TURN % len(STREAMS)], False
         for index, stream in enumerate(STREAMS):
             if stream.name not in playing:
                 continue
@@ -87,8 +88,11 @@ def _play(client: Client, generators: dict[str, np.random.Generator]) -> None:
                 playing[stream.name].update(monitor := client.monitor(stream.name))
                 if tick > 1 and monitor.status == "learning":  # hurried, once the first alarm is out
                     client.send(stream.name, _calm(stream, generators[stream.name]))
+                if stream is next_up and moment == TURN - 1:  # a fault waits for its monitor's limit
+                    waiting = monitor.status in ("learning", "calibrating")
             except ClientError as error:
                 if not error.temporary:  # someone has deleted or changed the monitor; the others go on
                     say(f"The stream {stream.name} has stopped: {error.detail}", aside=True)
                     del playing[stream.name]
+        tick += not waiting
         time.sleep(max(0, due - time.monotonic()))
