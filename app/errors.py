@@ -1,7 +1,12 @@
 """Errors that are told to a person in a sentence."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+
+# Pydantic puts the member of a union that it tried into an error's path.
+_UNION_MEMBER = re.compile(r"[a-z-]+\[.*\]|constrained-\w+").fullmatch
 
 
 class StartupError(Exception):
@@ -28,7 +33,7 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]]) -> str:
 def _describe(error: Mapping[str, Any]) -> str:
     if error["type"] == "json_invalid":
         return f"the body is not valid JSON: {error.get('ctx', {}).get('error', error['msg'])}"
-    path = [str(part)[:80] for part in error["loc"]]
+    path = [str(part)[:80] for part in error["loc"] if not _UNION_MEMBER(str(part))]
     if len(path) > 1 and path[0] in ("body", "query", "path", "header"):
         del path[0]
     unknown = error["type"] == "extra_forbidden"
