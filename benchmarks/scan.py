@@ -105,7 +105,7 @@ def false_alarms(data: Path) -> None:
     ]
     rows = []
     for number, (name, texture, shape) in enumerate(cases):
-        rng = np.random.default_rng(100 + number)
+        rng = np.random.default_rng(200 + number)
         references = [texture(rng, 200, shape) for _ in range(3)]
         designs = [sw.calibrate(scan(s), shape, reference=some) for s in (1, 0.1) for some in references]
         arls = [f"{arl:.0f}" for arl in fresh_arls(designs, texture, 30_000, rng)]

@@ -37,10 +37,15 @@ def learn(
         survey, worth = reference.reordered(chart.smoothing, seed, span(progress, 0.2, 0.9))
     tails = Tails(survey, worth)
     baseline = replace(reference.baseline, weights=tails.weights(arl0))
-    limit, reached = tails.limit(baseline.weights, chart.smoothing, arl0, span(progress, 0.9, 0.95))
+    # A finite sample more often misses the far end of a tail than overstates it. On simulated
+    # textures, limits set beyond the reference's length fell short of their ARL by about this factor.
+    shortfall = 1 + 0.2 * arl0 / (arl0 + len(sums) / 2)
+    limit, reached = tails.limit(
+        baseline.weights, chart.smoothing, arl0 * shortfall, span(progress, 0.9, 0.95)
+    )
     warnings += doubts.steadiness_warnings(baseline, sums, chart.smoothing, span(progress, 0.95, 1))
     fit = baseline.as_fit() | {"frequencies": frequencies, "frames": seen}
-    return Calibration(Limit(limit, reached, "reference", warnings), 0.0, fit)
+    return Calibration(Limit(limit, reached / shortfall, "reference", warnings), 0.0, fit)
 
 
 def _read(

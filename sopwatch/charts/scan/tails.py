@@ -57,6 +57,8 @@ class Tails:
         """The limit on the largest weighted squared length, and its ARL."""
         levels, logs = self._clumps(weights, arl0)
         slopes = np.maximum(-np.gradient(logs, levels), 1e-9)
+        # A level's steps from frame to frame grow with the root of the weight that is in it.
+        slopes /= math.sqrt((self._layout.shares() / weights).sum())
         ages = np.unique(np.geomspace(1, 10 / smoothing, 300).round())
         variances, spans = variance(smoothing, ages), np.diff(ages)
 
