@@ -29,17 +29,21 @@ def read_rows(path: Path) -> list[Row]:
     return [json.loads(line) for line in path.read_text().splitlines()]
 
 
-def published_design(row: Row, limits: list[Row]) -> sw.Design:
+def published_design(row: Row, limits: list[Row], ties: str) -> sw.Design:
     chart = sw.Chart(**row["chart"])
     family = "poisson" if row["process"]["model"] in ("sinar", "sqinma") else "normal"
     for known in limits:
         fits = known["shape"] == row["shape"] and known["arl0"] == 370 and sw.Chart(**known["chart"]) == chart
         if fits and known.get("marginal", {"family": family})["family"] == family:
-            return sw.Design(chart=chart, shape=row["shape"], limit=known["limit"])
+            return sw.Design(
+                chart=chart.model_copy(update={"ties": ties}), shape=row["shape"], limit=known["limit"]
+            )
     raise LookupError(f"no limit for {row}")
 
 
-def simulate_all(rows: list[Row], limits: list[Row], cells: float) -> Iterator[tuple[Row, sw.RunLength]]:
+def simulate_all(
+    rows: list[Row], limits: list[Row], cells: float, ties: str
+) -> Iterator[tuple[Row, sw.RunLength]]:
     groups = defaultdict(list)
     for row in rows:
         groups[as_process(row["process"]), tuple(row["shape"])].append(row)
@@ -47,7 +51,7 @@ def simulate_all(rows: list[Row], limits: list[Row], cells: float) -> Iterator[t
         print(f"{seed + 1} of {len(groups)}", end="\r", file=sys.stderr)
         run_cells = max(row["arl"] for row in group) * process.work(shape)
         runs = int(min(max(cells / run_cells, 500), 10_000))
-        designs = [published_design(row, limits) for row in group]
+        designs = [published_design(row, limits, ties) for row in group]
         for row, lengths in zip(group, shared_run_lengths(designs, process, runs, seed), strict=True):
             yield row, sw.RunLength.from_parts([lengths], DEFAULT_CAP)
 
@@ -59,11 +63,14 @@ def main() -> None:
     parser.add_argument(
         "--cells", type=float, default=1.5e8, help="about how many to draw per process and shape"
     )
+    parser.add_argument("--table", help="only this table, such as A.7")
+    parser.add_argument("--ties", choices=["random", "first"], default="random")
     arguments = parser.parse_args()
     rows, limits = read_rows(arguments.run_lengths), read_rows(arguments.limits)
+    rows = [row for row in rows if arguments.table in (None, row["table"])]
     tables, misses = {row["table"]: list[tuple[bool, float]]() for row in rows}, []
     with stopwatch():
-        for row, found in simulate_all(rows, limits, arguments.cells):
+        for row, found in simulate_all(rows, limits, arguments.cells, arguments.ties):
             error = found.standard_error * math.sqrt(1 + found.runs / PAPER_RUNS)
             agrees = abs(found.arl - row["arl"]) <= 4 * error + 0.02 * row["arl"]
             for name in (row["table"], "all"):

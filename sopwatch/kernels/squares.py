@@ -140,16 +140,14 @@ def _compare_strip(
         for pair in range(len(pairs)):
             offset = pairs[pair, 0]
             plane = planes[pair]
-            for word in range(first, last):
+            inside = max(first, min(last, (min(readable - offset, cells + 63) - start) >> 6))
+            for word in range(first, inside):
                 at = start + 64 * word
-                rises, falls = _compare(address, kind, readable, at, offset) if at < cells else (0, 0)
-                slot = np.uint64(word)
-                plane[_RISES, slot], plane[_EQUAL, slot], plane[_PRESENT, slot] = (
-                    rises,
-                    rises & falls,
-                    rises | falls,
-                )
-                all_present &= rises | falls
+                all_present &= _store(plane, word, compare_cells(address, kind, at, at + offset))
+            for word in range(inside, last):
+                at = start + 64 * word
+                compared = _compare(address, kind, readable, at, offset) if at < cells else (0, 0)
+                all_present &= _store(plane, word, compared)
         if kind >= _FIRST_FLOAT and all_present != -1:
             for at in range(start + 64 * first, start + 64 * min(last, own), 64):
                 missing += count_bits(~_compare(address, kind, readable, at, 0)[0] & _low_bits(cells - at))
@@ -160,6 +158,15 @@ def _compare_strip(
                 _clear(present, end - right, min(end, 64 * words))
             _clear(present, cells - start, 64 * words)
     return missing
+
+
+@part
+def _store(plane: np.ndarray, word: int, compared: tuple) -> int:
+    """Returns the pairs of which both cells are present."""
+    rises, falls = compared
+    slot = np.uint64(word)
+    plane[_RISES, slot], plane[_EQUAL, slot], plane[_PRESENT, slot] = rises, rises & falls, rises | falls
+    return rises | falls
 
 
 @part
