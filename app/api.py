@@ -26,7 +26,6 @@ from app.web import problems
 from app.web.gate import Gate
 from app.webhooks import routes as webhooks
 
-# Routes are tried in order, and most requests are frames.
 _FEATURES = (frames, monitors, observations, calibrations, alarms, webhooks, studies, metrics, access, ui)
 
 
@@ -44,7 +43,7 @@ def create_app(stores: Stores, guard: Guard) -> ASGIApp:
         app.include_router(feature.router, responses=problems.DOCUMENTED)
     problems.install(app)
     _document_keys(app)
-    return Gate(app, stores.settings, guard)
+    return Gate(frames.shortcut(app), stores.settings, guard)
 
 
 @asynccontextmanager

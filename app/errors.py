@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-
 # Pydantic puts the member of a union that it tried into an error's path.
 _UNION_MEMBER = re.compile(r"[a-z-]+\[.*\]|constrained-\w+").fullmatch
 

@@ -45,7 +45,7 @@ def _frame(grid: np.ndarray, size: tuple[int, int]) -> Image.Image:
     values = grid.astype(np.float64) / 2  # halved, so that no difference overflows
     finite = values[np.isfinite(values)]
     finite = finite if finite.size else np.zeros(1)
-    low, high = np.quantile(finite, [0.005, 0.995], method="nearest").tolist()
+    low, high = (np.quantile(finite, share, method="nearest") for share in (0.005, 0.995))
     if low == high:  # a few events on an empty map
         low, high = finite.min(), finite.max()
     level = (np.clip(values, low, high) - low) / (high - low or 1)

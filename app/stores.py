@@ -60,7 +60,7 @@ class Stores:
         self.settings = settings
         self._redis_url = settings.redis_url.get_secret_value()
         try:
-            given = conninfo_to_dict(settings.database_url.get_secret_value())
+            given: dict[str, Any] = conninfo_to_dict(settings.database_url.get_secret_value())
             self.conninfo = make_conninfo(**(_CONNECTION | given))
             self.redis: Any = redis.Redis.from_url(self._redis_url, **_redis_options(redis.retry.Retry))
         except (psycopg.ProgrammingError, ValueError):

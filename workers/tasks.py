@@ -84,9 +84,7 @@ async def _wait(stopping: threading.Event) -> None:
 
 
 def _app(stores: Stores, queues: dict[str, int], stopping: threading.Event) -> procrastinate.App:
-    connector = procrastinate.PsycopgConnector(
-        conninfo=stores.conninfo, min_size=1, max_size=4, timeout=5
-    )
+    connector = procrastinate.PsycopgConnector(conninfo=stores.conninfo, min_size=1, max_size=4, timeout=5)
     app = procrastinate.App(connector=connector)
     for name, queue in jobs.QUEUES.items():
         if queue in queues:

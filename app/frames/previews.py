@@ -12,7 +12,7 @@ from app.state.records import Config
 from app.stores import REDIS_DOWN
 
 _SIDE = 512
-_SECONDS = 0.5
+_SECONDS = 1
 # Not for a monitor that is gone, and not over a later frame from another replica.
 _STORE = """
 local token, seq = unpack(redis.call('HMGET', KEYS[1], 'token', 'preview_seq'))
@@ -23,7 +23,7 @@ end
 
 
 class Previews:
-    """Written twice a second, not with every frame: they are no part of what is promised."""
+    """Written once a second, not with every frame: they are no part of what is promised."""
 
     def __init__(self, client: Any) -> None:
         self._client = client

@@ -2,13 +2,15 @@ import re
 from datetime import datetime
 from urllib.parse import parse_qsl
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, FastAPI, Request, Response
 from pydantic import BaseModel, Field, TypeAdapter, ValidationError
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.errors import Problem, not_found
 from app.frames import multipart
 from app.frames.intake import Intake, Posted
 from app.observations.schemas import Observation
+from app.web import problems
 from app.web.fields import NAME, Time
 from sopwatch.errors import InputError, TooLargeError
 
@@ -16,6 +18,7 @@ router = APIRouter(tags=["frames"])
 
 PATH = "/v1/monitors/{name}/frames"
 _is_name = re.compile(NAME).fullmatch
+_is_frames = re.compile(PATH.replace("{name}", "([^/]+)")).fullmatch
 _time = TypeAdapter(Time)
 _FILE = {"type": "string", "format": "binary"}
 _ROWS = {"type": "array", "items": {"type": "array", "items": {"type": ["number", "null"]}}}
@@ -65,6 +68,28 @@ async def post_frames(request: Request) -> Response:
     except TooLargeError as error:
         raise Problem(413, "too_large", str(error)) from None
     return Response(answer, status, media_type="application/json")
+
+
+def shortcut(app: FastAPI) -> ASGIApp:
+    """Hands frames straight to their route. The app's layers would add half to a small frame's time."""
+    (route,) = router.routes
+
+    async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
+        posted = _is_frames(scope["path"]) if scope.get("method") == "POST" else None
+        if not posted:
+            return await app(scope, receive, send)
+        scope.update(app=app, route=route, path_params={"name": posted[1]})
+        request = Request(scope)
+        try:
+            response = await post_frames(request)
+        except problems.EXPECTED as error:
+            response = await problems.handle(request, error)
+        except Exception as error:
+            await (await problems.handle(request, error))(scope, receive, send)
+            raise
+        return await response(scope, receive, send)
+
+    return dispatch
 
 
 def _time_in_query(query: bytes) -> str | None:

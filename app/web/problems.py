@@ -17,6 +17,7 @@ from app.stores import REDIS_DOWN, STORE_DOWN, outage
 from sopwatch.errors import InputError
 
 MEDIA_TYPE = "application/problem+json"
+EXPECTED = (Problem, RequestValidationError, ValidationError, InputError, HTTPException, *STORE_DOWN)
 log = logging.getLogger(__name__)
 
 _HEADERS = {
@@ -84,6 +85,5 @@ async def handle(request: Request, error: Exception) -> Response:
 
 
 def install(app: FastAPI) -> None:
-    expected = (Problem, RequestValidationError, ValidationError, InputError, HTTPException, *STORE_DOWN)
-    for kind in (*expected, Exception):
+    for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, handle)
