@@ -91,20 +91,34 @@ def compare_keys(_: Any, salt: Any, first: Any, second: Any) -> Any:
     """`keys[first + i] < keys[second + i]` in bit i, for the keys that `tie_keys` lists."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        def everywhere(word: Any) -> Any:
-            one = builder.insert_element(_KEYS(None), builder.trunc(word, _KEY), _KEY(0))
-            return builder.shuffle_vector(one, one, _KEYS(None))
-
-        def keys(start: Any) -> Any:
-            key = everywhere(builder.add(builder.mul(start, _WORD(_SPREAD)), args[0]))
-            key = builder.add(key, _KEYS([cell * _SPREAD % 2**32 for cell in range(64)]))
-            key = builder.mul(builder.xor(key, builder.lshr(key, _KEYS([16] * 64))), _KEYS([_MIX_1] * 64))
-            key = builder.xor(key, everywhere(builder.lshr(args[0], _WORD(32))))
-            return builder.mul(builder.xor(key, builder.lshr(key, _KEYS([15] * 64))), _KEYS([_MIX_2] * 64))
-
-        return _as_word(builder, builder.icmp_signed("<", keys(args[1]), keys(args[2])))
+        return _as_word(builder, builder.icmp_signed("<", *(_keys(builder, args[0], at) for at in args[1:])))
 
     return int64(int64, int64, int64), emit
+
+
+@intrinsic
+def store_keys(_: Any, salt: Any, first: Any, address: Any) -> Any:
+    """Write `keys[first : first + 64]` to `address`, for comparing them more than once."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        builder.store(
+            _keys(builder, args[0], args[1]), builder.inttoptr(args[2], _KEYS.as_pointer()), align=1
+        )
+        return context.get_dummy_value()
+
+    return types.void(int64, int64, int64), emit
+
+
+def _keys(builder: Any, salt: Any, start: Any) -> Any:
+    def everywhere(word: Any) -> Any:
+        one = builder.insert_element(_KEYS(None), builder.trunc(word, _KEY), _KEY(0))
+        return builder.shuffle_vector(one, one, _KEYS(None))
+
+    key = everywhere(builder.add(builder.mul(start, _WORD(_SPREAD)), salt))
+    key = builder.add(key, _KEYS([cell * _SPREAD % 2**32 for cell in range(64)]))
+    key = builder.mul(builder.xor(key, builder.lshr(key, _KEYS([16] * 64))), _KEYS([_MIX_1] * 64))
+    key = builder.xor(key, everywhere(builder.lshr(salt, _WORD(32))))
+    return builder.mul(builder.xor(key, builder.lshr(key, _KEYS([15] * 64))), _KEYS([_MIX_2] * 64))
 
 
 def tie_keys(salt: int, shape: tuple[int, ...]) -> np.ndarray:

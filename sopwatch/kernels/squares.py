@@ -23,7 +23,7 @@ import numpy as np
 from sopwatch.design import Ties
 from sopwatch.grids import NATIVE_DTYPES
 from sopwatch.kernels import kernel, part
-from sopwatch.kernels.bits import compare_cells, compare_keys, count_bits, shift_pair
+from sopwatch.kernels.bits import compare_cells, count_bits, shift_pair, store_keys
 
 # The columns of a tally. Scores are summed in twelfths, less their mean for independent cells, so that they
 # are whole numbers. SIDES and CORNERS count pairs of complete squares that share a side or only a corner;
@@ -33,7 +33,7 @@ TYPE_1, TYPE_3, DIAGONAL, AXIS, SQUARES, SIDES, CORNERS, TIED, MISSING = range(9
 _RULES = {rule: number for number, rule in enumerate(get_args(Ties))}
 _RANDOM, _AVERAGE = _RULES["random"], _RULES["average"]
 _KINDS = {dtype: number for number, dtype in enumerate(NATIVE_DTYPES)}
-_FIRST_FLOAT = _KINDS[np.dtype("f4")]
+_FIRST_FLOAT, _KEY_KIND = _KINDS[np.dtype("f4")], _KINDS[np.dtype("i4")]
 _RISES, _EQUAL, _PRESENT = range(3)
 _WORDS_AT_ONCE = 32  # compared at every offset while they are in the fastest cache
 
@@ -101,6 +101,7 @@ def _tally(
     strip = min(max(32 * ahead, 512), words)
     planes = np.empty((len(pairs), 3, strip + 2 * ahead), np.int64)
     complete = np.empty(strip + ahead, np.int64)
+    keys = np.empty(64 * (min(max(4 * ahead, 64), words) + ahead) if rule == _RANDOM else 0, np.int32)
     for number in range(len(sums)):
         address = np.int64(data.ctypes.data) + number * cells * itemsize
         frame = (address, kind, len(data) // itemsize - number * cells, cells, columns)
@@ -110,8 +111,8 @@ def _tally(
             sums[number, 0, MISSING] += _compare_strip(
                 frame, pairs, 64 * first, count, count + 2 * ahead, planes
             )
-            for pair in range(len(pairs) if rule == _RANDOM else 0):
-                _break_ties(planes[pair], 64 * first, pairs[pair, 0], min(count + ahead, words - first), salt)
+            if rule == _RANDOM:
+                _break_ties(planes, pairs, 64 * first, min(count + ahead, words - first), ahead, salt, keys)
             for delay in range(len(squares)):
                 square, totals = squares[delay], sums[number, delay]
                 present = planes[square[2], _PRESENT]
@@ -182,11 +183,25 @@ def _compare(address: int, kind: int, readable: int, at: int, offset: int) -> tu
 
 
 @part
-def _break_ties(plane: np.ndarray, start: int, offset: int, words: int, salt: int) -> None:
-    for word in range(words):
-        if plane[_EQUAL, word]:
-            at = start + 64 * word
-            plane[_RISES, word] ^= plane[_EQUAL, word] & ~compare_keys(salt, at, at + offset)
+def _break_ties(
+    planes: np.ndarray, pairs: np.ndarray, start: int, words: int, ahead: int, salt: int, keys: np.ndarray
+) -> None:
+    """Order tied cells by their keys, which are made a few rows at a time and only where there are ties."""
+    address, at_once = np.int64(keys.ctypes.data), len(keys) // 64 - ahead
+    for first in range(0, words, at_once):
+        last, filled = min(first + at_once, words), False
+        for pair in range(len(pairs)):
+            for word in range(first, last):
+                slot = np.uint64(word)
+                tied = planes[pair, _EQUAL, slot]
+                if tied:
+                    if not filled:
+                        for made in range(last - first + ahead):
+                            store_keys(salt, start + 64 * (first + made), address + 256 * made)
+                        filled = True
+                    at = 64 * (word - first)
+                    rises, _ = compare_cells(address, _KEY_KIND, at, at + pairs[pair, 0])
+                    planes[pair, _RISES, slot] ^= tied & ~rises
 
 
 @part
