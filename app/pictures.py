@@ -65,9 +65,9 @@ def _enlarged(colours: np.ndarray, missing: np.ndarray, size: tuple[int, int]) -
     image = np.array(Image.fromarray(colours).resize(size, Image.Resampling.NEAREST))
     if missing.any():
         marked = np.array(Image.fromarray(missing).resize(size, Image.Resampling.NEAREST))
-        rows, columns = np.indices(marked.shape, sparse=True)
+        diagonals = np.add.outer(np.arange(size[1]), np.arange(size[0]))
         image[marked] = _MISSING
-        image[marked & ((rows + columns) % 8 < 2)] = 255
+        image[marked & (diagonals % 8 < 2)] = 255
     return Image.fromarray(image)
 
 
