@@ -95,13 +95,14 @@ def _redis_options(retry: Any) -> dict[str, Any]:
     return {"retry": retry(NoBackoff(), 0), "socket_connect_timeout": 1, "socket_timeout": 3, "protocol": 2}
 
 
-def patiently(action: Callable[[], T], give_up: Callable[[], bool]) -> T:
-    """Repeat `action` for as long as a store is down, or until `give_up()`."""
+def patiently(action: Callable[[], T], seconds: float = 30) -> T:
+    """Repeat `action` while a store is down, for so long at most."""
+    deadline = time.monotonic() + seconds
     while True:
         try:
             return action()
         except STORE_DOWN:
-            if give_up():
+            if time.monotonic() > deadline:
                 raise
             time.sleep(0.1)
 

@@ -1,6 +1,7 @@
 """The speed of type counts at 1024×1024 on one core, as ratios: `python -m benchmarks.kernels`."""
 
 import tracemalloc
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import ordpy
 
 import sopwatch as sw
-from benchmarks.timing import best_seconds, markdown, stopwatch
+from benchmarks.timing import best_of_rounds, best_seconds, markdown, stopwatch
 from sopwatch.monitor import Stepper
 
 SHAPE = (1024, 1024)
@@ -49,10 +50,10 @@ def frames() -> dict[str, np.ndarray]:
     }
 
 
-def step_seconds(grid: np.ndarray, **chart: Any) -> float:
+def step(grid: np.ndarray, **chart: Any) -> Callable[[], object]:
     """A whole step: the checks, the kernel, the shares and the observation."""
     stepper = Stepper(sw.Design(chart=sw.Chart(**chart), shape=grid.shape, limit=1), seed=1)
-    return best_seconds(partial(stepper.step, stepper.start(), grid, 1))
+    return partial(stepper.step, stepper.start(), grid, 1)
 
 
 def main() -> None:
@@ -63,17 +64,21 @@ def main() -> None:
         # ordpy's time is linear in the cells, whatever their type, so an eighth of a frame is timed.
         by_ordpy = 8 * best_seconds(partial(ordpy.ordinal_distribution, grids["float64"][:129], dx=2, dy=2))
         for name, grid in grids.items():
-            by_sort = best_seconds(partial(sort_each_square, grid))
-            by_copy = best_seconds(partial(np.copyto, np.empty_like(grid), grid))
-            steps = [step_seconds(grid, ties=rule) for rule in RULES]
+            by_sort, by_copy, window, omnibus, *steps = best_of_rounds([
+                partial(sort_each_square, grid),
+                partial(np.copyto, np.empty_like(grid), grid),
+                step(grid, window=3),
+                step(grid, statistic="omnibus"),
+                *(step(grid, ties=rule) for rule in RULES),
+            ])  # fmt: skip
             rows.append((
                 name,
                 f"{steps[1] * 1e6:.0f}",
                 " / ".join(f"{by_sort / seconds:.0f}" for seconds in steps),
                 f"{by_ordpy / max(steps):,.0f}",
                 " / ".join(f"{seconds / by_copy:.1f}" for seconds in steps),
-                f"{step_seconds(grid, window=3) / steps[1]:.1f}",
-                f"{step_seconds(grid, statistic='omnibus') / steps[1]:.1f}",
+                f"{window / steps[1]:.1f}",
+                f"{omnibus / steps[1]:.1f}",
             ))  # fmt: skip
         rules = " / ".join(RULES)
         header = ("frame", "µs a step", f"times faster than a sort ({rules})", "than ordpy (slowest rule)")
@@ -82,7 +87,7 @@ def main() -> None:
         )
 
         small = np.random.default_rng(1).random((41, 26))
-        print(f"\nA step on a 41×26 float64 frame: {step_seconds(small) * 1e6:.1f} µs")
+        print(f"\nA step on a 41×26 float64 frame: {best_seconds(step(small)) * 1e6:.1f} µs")
         tracemalloc.start()
         sw.type_frequencies(grids["float64"])
         print(f"Extra memory, in rows of the float64 frame: {tracemalloc.get_traced_memory()[1] / 8192:.1f}")

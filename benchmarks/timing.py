@@ -16,6 +16,12 @@ def best_seconds(work: Callable[[], object], budget: float = 0.2) -> float:
     return min(times)
 
 
+def best_of_rounds(works: Sequence[Callable[[], object]], rounds: int = 8) -> list[float]:
+    """The shortest time of each, taken in turns, so that a slow spell of the machine spoils no ratio."""
+    times = [[best_seconds(work, 0.03) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 @contextmanager
 def stopwatch() -> Iterator[None]:
     """Print how long the block took."""

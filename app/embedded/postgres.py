@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,11 @@ def child(data_dir: Path, socket_folder: Path) -> Child:
     if version != MAJOR:
         raise StartupError(f"{folder} is not a data folder of PostgreSQL {MAJOR} (its version is {version})")
 
+    stop_orphans = partial(orphans.stop, pid_file, folder, "postgres", signal.SIGINT)
+    stop_orphans()  # before anyone connects, and takes an orphan for the new server
+
     def start() -> subprocess.Popen[bytes]:
-        orphans.stop(pid_file, folder, "postgres", signal.SIGINT)
+        stop_orphans()
         # Nothing uses them now, but the number in them may have gone to another process.
         for stale in (folder / "postmaster.pid", sockets / ".s.PGSQL.5432.lock"):
             stale.unlink(missing_ok=True)

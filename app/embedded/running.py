@@ -2,7 +2,6 @@
 
 import logging
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
@@ -13,7 +12,7 @@ from app.embedded import folder, postgres, valkey
 from app.errors import StartupError
 from app.serving.supervisor import Child, supervised
 from app.settings import Settings
-from app.stores import REDIS_DOWN, STORE_DOWN, Stores, outage, patiently
+from app.stores import REDIS_DOWN, Stores, patiently
 
 log = logging.getLogger(__name__)
 
@@ -52,23 +51,15 @@ def _check_installed() -> None:
 
 
 def wait_for(stores: Stores, children: list[Child], *, database_only: bool = False) -> None:
-    deadline = time.monotonic() + (_RECOVERY_SECONDS if children else _OUTSIDE_SECONDS)
-
     def reach() -> None:
+        for child in children:
+            if child.crashes >= 3:
+                raise StartupError(f"the embedded {child.name} does not start: {child.last_words()}")
         stores.engine.connect().close()
         if not database_only:
             stores.redis.ping()
 
-    def give_up() -> bool:
-        for child in children:
-            if child.crashes >= 3:
-                raise StartupError(f"the embedded {child.name} does not start: {child.last_words()}")
-        return time.monotonic() > deadline
-
-    try:
-        patiently(reach, give_up)
-    except STORE_DOWN as error:
-        raise StartupError(outage(error)) from None
+    patiently(reach, _RECOVERY_SECONDS if children else _OUTSIDE_SECONDS)
 
 
 def warn_of_weak_redis(stores: Stores) -> None:

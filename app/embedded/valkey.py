@@ -27,10 +27,11 @@ def child(data_dir: Path, socket_folder: Path) -> Child:
         *(word for name, value in settings.items() for word in (f"--{name}", value)),
     ]
 
+    orphans.stop(pid_file, folder, "valkey-server", signal.SIGTERM)
+
     def start() -> subprocess.Popen[bytes]:
         for path in (folder, sockets):
             path.mkdir(mode=0o700, exist_ok=True)
-        orphans.stop(pid_file, folder, "valkey-server", signal.SIGTERM)
         with log.open("ab") as output:
             process = subprocess.Popen(
                 command,

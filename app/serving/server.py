@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import ExitStack
+from functools import partial
 
 import uvicorn
 
@@ -19,7 +20,7 @@ from app.errors import StartupError
 from app.serving import workers
 from app.serving.supervisor import exit_on_signals, supervised
 from app.settings import Settings
-from app.stores import Stores
+from app.stores import Stores, patiently
 from app.web.protocol import guarded_protocol
 
 log = logging.getLogger(__name__)
@@ -44,11 +45,14 @@ def serve(
 
         kernels = _warm_up_aside()
         stores = stack.enter_context(open_stores(settings))
-        schema.migrate(stores)
-        warn_of_weak_redis(stores)
-        _settle_keys(stores, host, loopback)
         guard = Guard(stores, url, loopback)
-        guard.refresh()
+        for step in (
+            partial(schema.migrate, stores),
+            partial(_settle_keys, stores, host, loopback),
+            guard.refresh,
+        ):
+            patiently(step)
+        warn_of_weak_redis(stores)
         if with_workers:
             stack.enter_context(supervised(workers.children(stores)))
         app = create_app(stores, guard)

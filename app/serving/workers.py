@@ -11,7 +11,7 @@ from app.embedded import folder
 from app.embedded.running import wait_for, warn_of_weak_redis
 from app.serving.supervisor import Child, exit_on_signals, supervised
 from app.settings import Settings
-from app.stores import Stores
+from app.stores import Stores, patiently
 
 # Two processes, so that no simulation can starve or crash the one that records and delivers.
 ROLES = ("courier", "compute")
@@ -26,7 +26,7 @@ def run(settings: Settings) -> None:
     exit_on_signals()
     stores = Stores(folder.locate(settings))
     wait_for(stores, [])
-    schema.migrate(stores)
+    patiently(partial(schema.migrate, stores))
     warn_of_weak_redis(stores)
     stores.close()
     with supervised(children(stores)):

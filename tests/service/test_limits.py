@@ -1,4 +1,5 @@
 import gzip
+import select
 import socket
 from contextlib import ExitStack
 
@@ -83,6 +84,8 @@ def test_too_many_requests_get_429_and_the_room_comes_back(tight):
 
 
 def test_too_many_bytes_in_progress_get_429(tight):
-    with opened(tight, unfinished(900_000, 899_000)), opened(tight, unfinished(900_000, 899_000)):
-        wait_for(lambda: tight.post("small", bytes(800_000)).status_code == 429, 3)
+    with ExitStack() as stack:
+        connections = [stack.enter_context(opened(tight, unfinished(900_000, 899_000))) for _ in range(3)]
+        answered = select.select(connections, [], [], 30)[0]
+        assert b"HTTP/1.1 429" in [connection.recv(12) for connection in answered]
     assert tight.metric("sopwatch_refusals_total", reason="too_many_bytes") >= 1

@@ -18,9 +18,7 @@ def test_a_killed_service_starts_again_and_ctrl_c_stops_every_child(tmp_path):
     folder.mkdir(mode=0o700)
     with Service(folder) as service:
         name = service.create(**INSTANT)
-        service.feed(
-            name, LOUD, b"0,1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0"
-        )  # the second starts a decoding process
+        service.feed(name, LOUD, b"0,1,0,1\n1,0,1,0\n" * 2)  # the text starts a decoding process
         second = service.cli("serve", "--port", "0")
         assert (second.returncode, "another sopwatch is using" in second.stderr) == (1, True)
 
