@@ -39,6 +39,9 @@ def take(snapshot: Snapshot, frames: Sequence[Frame], observed_at: datetime | No
         else:
             _hold(change, frame.values, state.seq + 1, time)
         state.seq += 1
+        seconds = time.timestamp()
+        state.latest = seconds if state.latest is None else max(state.latest, seconds)
+        state.lateness = max(state.lateness, state.latest - seconds)
     state.last, state.last_frame_at = change.observations[-1], at
     if sum(map(len, change.blobs)) > _MOST_HELD_AT_ONCE:
         raise TooLargeError("over 400 MB of this request's frames would have to be kept; send fewer at once")

@@ -1,12 +1,9 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from types import SimpleNamespace
-from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from prometheus_client import generate_latest
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from app.errors import Problem
@@ -44,20 +41,18 @@ async def metrics(stores: UseStores) -> Response:
     """For Prometheus. What comes from a store is left out while that store is down."""
     found = await asyncio.gather(*(_collect(stores, *source) for source in _SOURCES.values()))
     up = GaugeMetricFamily("sopwatch_store_up", "1 if the store answered this scrape.", labels=["store"])
-    families: list[Metric] = [*requests.REGISTRY.collect(), up]
-    for name, own in zip(_SOURCES, found, strict=True):
-        up.add_metric([name], own is not None)
-        families += own or []
-    collector: Any = SimpleNamespace(collect=lambda: families)
-    return Response(await asyncio.to_thread(generate_latest, collector), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    for name, text in zip(_SOURCES, found, strict=True):
+        up.add_metric([name], bool(text))
+    own = shared.written(*requests.REGISTRY.collect(), up)
+    return Response(b"".join([own, *found]), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
 async def _collect(
-    stores: Stores, read: Callable[[Stores], list[Metric]], threads: ThreadPoolExecutor, seconds: float
-) -> list[Metric] | None:
+    stores: Stores, read: Callable[[Stores], bytes], threads: ThreadPoolExecutor, seconds: float
+) -> bytes:
     try:
         return await asyncio.wait_for(
             asyncio.get_running_loop().run_in_executor(threads, read, stores), seconds
         )
     except (TimeoutError, *STORE_DOWN):
-        return None
+        return b""

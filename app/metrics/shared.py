@@ -1,8 +1,10 @@
 """Metrics read from the stores at each scrape: equal on all replicas, and gone with their monitor."""
 
 from collections.abc import Iterator
+from types import SimpleNamespace
 from typing import Any
 
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from sqlalchemy import func, select, text
 
@@ -27,11 +29,16 @@ _PER_MONITOR = {
 _WAITING = text("SELECT queue_name, count(*) FROM procrastinate_jobs WHERE status = 'todo' GROUP BY 1")
 
 
-def from_redis(stores: Stores) -> list[Metric]:
-    return [*_monitors(stores.redis), *_journal(stores), *_workers(stores.redis)]
+def written(*families: Metric) -> bytes:
+    collector: Any = SimpleNamespace(collect=lambda: families)
+    return generate_latest(collector)
 
 
-def from_database(stores: Stores) -> list[Metric]:
+def from_redis(stores: Stores) -> bytes:
+    return _monitors(stores.redis) + written(*_journal(stores), *_workers(stores.redis))
+
+
+def from_database(stores: Stores) -> bytes:
     pending = select(func.count(), func.count().filter(DeliveryRow.failures > 0)).where(
         DeliveryRow.status == "pending"
     )
@@ -41,13 +48,13 @@ def from_database(stores: Stores) -> list[Metric]:
     depth = GaugeMetricFamily("sopwatch_queue_depth", "Jobs that wait for a worker.", labels=["queue"])
     for queue in sorted(set(jobs.QUEUES.values())):
         depth.add_metric([queue], waiting.get(queue, 0))
-    return [
+    return written(
         depth,
         GaugeMetricFamily("sopwatch_deliveries_pending", "Webhook messages not yet delivered.", deliveries),
         GaugeMetricFamily(
             "sopwatch_deliveries_failing", "Pending messages that have failed before.", failing
         ),
-    ]
+    )
 
 
 def _values(state: State) -> tuple[float | None, ...]:
@@ -63,18 +70,20 @@ def _values(state: State) -> tuple[float | None, ...]:
     )
 
 
-def _monitors(client: Any) -> list[Any]:
-    families = [
-        (CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily)(
-            f"sopwatch_{name}", meaning, labels=["monitor"]
-        )
-        for name, meaning in _PER_MONITOR.items()
+def _monitors(client: Any) -> bytes:
+    """Written out directly, since the library is slow at thousands. A name needs no escaping."""
+    series: list[list[str]] = [
+        [
+            f"# HELP sopwatch_{metric} {meaning}\n",
+            f"# TYPE sopwatch_{metric} {'counter' if metric.endswith('_total') else 'gauge'}\n",
+        ]
+        for metric, meaning in _PER_MONITOR.items()
     ]
     for name, state in commits.all_states(client):
-        for family, value in zip(families, _values(state), strict=True):
+        for lines, metric, value in zip(series, _PER_MONITOR, _values(state), strict=True):
             if value is not None:
-                family.add_metric([name], value)
-    return families
+                lines.append(f'sopwatch_{metric}{{monitor="{name}"}} {float(value)!r}\n')
+    return "".join(map("".join, series)).encode()
 
 
 def _journal(stores: Stores) -> Iterator[Metric]:

@@ -2,14 +2,16 @@
 
 import csv
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from io import StringIO
 from typing import Any
 
 from sqlalchemy import Select, select
 
-from app.monitors import service as monitors
+from app.errors import not_found
+from app.monitors import sync
 from app.observations import recording
 from app.observations.schemas import Observation
 from app.observations.tables import ObservationRow
@@ -34,13 +36,25 @@ class Selection:
 
     def query(self, stores: Stores) -> Select[Any]:
         recording.drain(stores, self.name)
-        with stores.transaction() as session:
-            query = select(ObservationRow).filter_by(monitor_id=monitors.find(session, self.name).id)
-        if self.since:
-            query = query.where(ObservationRow.observed_at >= self.since)
-        if self.until:
-            query = query.where(ObservationRow.observed_at <= self.until)
-        return query
+        snapshot = sync.current(stores, self.name)
+        if snapshot is None:
+            raise not_found("monitor", self.name)
+        query = select(ObservationRow).filter_by(monitor_id=snapshot.config.id)
+        seq, time = ObservationRow.seq, ObservationRow.observed_at
+        # Pages go by number, so times are turned into numbers too, or all history would be searched.
+        # No frame is further out of order than the margin: one beyond it shuts out all on its side.
+        margin = timedelta(seconds=snapshot.state.lateness + 0.001)
+        edge, bounds = query.with_only_columns(seq).limit(1), []
+        with stores.transaction() as session, suppress(OverflowError):
+            if self.since:
+                before = edge.where(time < self.since - margin).order_by(time.desc(), seq.desc())
+                bounds += [seq > found for found in session.scalars(before)]
+            if self.until:
+                after = edge.where(time > self.until + margin).order_by(time, seq)
+                bounds += [seq < found for found in session.scalars(after)]
+        bounds += [time >= self.since] if self.since else []
+        bounds += [time <= self.until] if self.until else []
+        return query.where(*bounds)
 
 
 def page(stores: Stores, selection: Selection, paging: Paging) -> Page[Observation]:

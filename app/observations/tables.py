@@ -10,7 +10,7 @@ from app.stores import Table
 
 class ObservationRow(Table):
     __tablename__ = "observations"
-    __table_args__ = (Index("ix_observations_observed_at", "monitor_id", "observed_at"),)
+    __table_args__ = (Index("ix_observations_observed_at", "monitor_id", "observed_at", "seq"),)
 
     monitor_id: Mapped[int] = mapped_column(ForeignKey(MonitorRow.id, ondelete="CASCADE"), primary_key=True)
     seq: Mapped[int] = mapped_column(primary_key=True)

@@ -77,6 +77,9 @@ class State:
     last: dict[str, Any] | None = None
     changed_at: float = 0.0
     last_frame_at: float | None = None
+    # The latest `observed_at` so far, and the most by which a frame has been behind it, in seconds.
+    latest: float | None = None
+    lateness: float = 0.0
 
 
 @dataclass(slots=True)

@@ -204,7 +204,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("monitor_id", "seq"),
     )
     op.create_index(
-        "ix_observations_observed_at", "observations", ["monitor_id", "observed_at"], unique=False
+        "ix_observations_observed_at", "observations", ["monitor_id", "observed_at", "seq"], unique=False
     )
     op.create_table(
         "study_parts",

@@ -181,6 +181,17 @@ def test_history_is_paged_filtered_and_exported(service):
     assert service.http.get(f"/v1/monitors/{name}/observations?cursor=x").status_code == 422
 
 
+def test_a_range_of_times_finds_frames_that_came_out_of_order(service):
+    name, random = service.create(**INSTANT), np.random.default_rng(3)
+    minutes = np.arange(40) + random.integers(0, 6, 40)
+    times = [f"2026-01-01T00:{minute:02}:00Z" for minute in minutes]
+    for time in times:
+        service.post(name, QUIET, observed_at=time)
+    for since, until in np.sort(random.choice(times, (15, 2))):
+        expected = [seq for seq, time in enumerate(times, 1) if since <= time <= until]
+        assert [each["seq"] for each in service.history(name, since=since, until=until)] == expected
+
+
 def test_the_latest_frame_is_shown_with_its_missing_cells_marked(service):
     name = service.create(**INSTANT)
     assert service.http.get(f"/v1/monitors/{name}/image").status_code == 404
