@@ -53,7 +53,7 @@ def start_up() -> None:
                 service.get("/readyz")
                 print(f"Start-up, {kind}: {time.monotonic() - started:.1f} s.")
                 wait_for(lambda service=service: service.metric("sopwatch_worker_up"))
-                time.sleep(3)
+                time.sleep(10)
                 at_rest = _memory(service)
         print(f"Memory at rest, MB: {_listed(at_rest)}; {sum(at_rest.values()):.0f} in all.")
 

@@ -180,7 +180,7 @@ class Service:
         return {name: getattr(located, name).get_secret_value() for name in given}
 
     def sql(self, query, *parameters):
-        with psycopg.connect(self.store_urls["database_url"]) as connection:
+        with psycopg.connect(self.store_urls["database_url"], client_encoding="UTF8") as connection:
             cursor = connection.execute(query, parameters or None)
             return cursor.fetchall() if cursor.description else None
 
