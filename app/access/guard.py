@@ -45,8 +45,12 @@ class Guard:
         self.needs_key = bool(rows) or not self._loopback
         if self._announced_at is None or time.monotonic() > self._announced_at + listeners.ANNOUNCE_SECONDS:
             with self._stores.transaction() as session:
-                listeners.announce(session, self._url, self._loopback, starting=self._announced_at is None)
+                listeners.announce(session, self._url, self._loopback)
             self._announced_at = time.monotonic()
+
+    def withdraw(self) -> None:
+        with suppress(*DATABASE_DOWN), self._stores.transaction() as session:
+            listeners.withdraw(session, self._url)
 
     async def keep_fresh(self) -> None:
         while True:

@@ -20,10 +20,11 @@ class KeyRow(Table):
 
 
 class ListenerRow(Table):
-    """When a replica was last seen on loopback, and when elsewhere. Workers have no other way to know."""
+    """Where a replica listens, and until when it is taken to run. Workers have no other way to know."""
 
     __tablename__ = "listeners"
 
-    loopback: Mapped[bool] = mapped_column(primary_key=True)
-    url: Mapped[str]
-    seen_at: Mapped[datetime]
+    url: Mapped[str] = mapped_column(primary_key=True)
+    loopback: Mapped[bool]
+    since: Mapped[datetime]
+    until: Mapped[datetime]

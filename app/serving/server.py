@@ -52,6 +52,7 @@ def serve(
             guard.refresh,
         ):
             patiently(step)
+        stack.callback(guard.withdraw)
         warn_of_weak_redis(stores)
         if with_workers:
             stack.enter_context(supervised(workers.children(stores)))

@@ -35,10 +35,11 @@ def upgrade() -> None:
     )
     op.create_table(
         "listeners",
-        sa.Column("loopback", sa.Boolean(), nullable=False),
         sa.Column("url", sa.Text(), nullable=False),
-        sa.Column("seen_at", sa.DateTime(timezone=True), nullable=False),
-        sa.PrimaryKeyConstraint("loopback"),
+        sa.Column("loopback", sa.Boolean(), nullable=False),
+        sa.Column("since", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("until", sa.DateTime(timezone=True), nullable=False),
+        sa.PrimaryKeyConstraint("url"),
     )
     op.create_table(
         "monitors",

@@ -46,6 +46,20 @@ def test_an_outside_redis_that_keeps_less_is_warned_of(service, tmp_path):
         service.redis().config_set("appendfsync", "always")
 
 
+def test_links_in_alarms_name_a_replica_that_still_runs(tmp_path):
+    with Service(tmp_path, "--no-worker") as first:
+        name = first.create(**INSTANT)
+        first.feed(name, LOUD)
+        with Service(tmp_path, "--no-worker", **first.store_urls) as second:
+            assert second.alarms(name)[0]["url"].startswith(f"{first.url}/")
+            first.sql("UPDATE listeners SET since = since - interval '1 hour' WHERE url = %s", second.url)
+            assert first.alarms(name)[0]["url"].startswith(f"{second.url}/")
+        assert first.alarms(name)[0]["url"].startswith(f"{first.url}/")
+        killed = "INSERT INTO listeners VALUES ('http://127.0.0.1:1', true, '2020-01-01', now())"
+        first.sql(killed)
+        assert first.alarms(name)[0]["url"].startswith(f"{first.url}/")
+
+
 def test_a_taken_port_is_one_clear_line(service, tmp_path):
     refused = Service(tmp_path).cli("serve", "--port", service.port)
     assert refused.returncode == 1
