@@ -12,8 +12,8 @@ from sopwatch.charts.base import summary_of
 from sopwatch.design import Chart, Statistic, Ties, check_shape
 from sopwatch.errors import InputError
 from sopwatch.grids import as_grid, check_seed
-from sopwatch.kernels.squares import CORNERS, SQUARES, tally
-from sopwatch.patterns import WEIGHTS, variance_terms
+from sopwatch.kernels.squares import CORNERS, MISSING, SQUARES, tally
+from sopwatch.patterns import WEIGHTS, covariance, variance_terms
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,11 @@ def dependence_test(
     elif statistic in WEIGHTS:
         sums, weights = _sums(grid, chart, seed), np.array(WEIGHTS[statistic])
         value = float(weights[0] @ sums[:4] / (12 * sums[SQUARES]))
-        error = float(
-            math.sqrt((sums[SQUARES : CORNERS + 1] @ variance_terms(weights)).item()) / sums[SQUARES]
-        )
+        if sums[MISSING]:
+            variance = sums[SQUARES : CORNERS + 1] @ variance_terms(weights) / float(sums[SQUARES]) ** 2
+        else:
+            variance = covariance(np.shape(grid), np.array(chart.delays), weights)
+        error = math.sqrt(variance.item())
     else:
         raise InputError(f"{statistic} has no single-frame test; calibrate it with smoothing 1 instead")
     return DependenceTest(

@@ -16,6 +16,18 @@ def test_p_values_are_uniform_for_independent_counts_with_missing_cells(statisti
     assert all((test.p_value < 0.2) == (abs(test.statistic) > test.critical_value) for test in tests)
 
 
+@pytest.mark.parametrize("dtype", ["bool", "uint8", "int64", "float32"])
+@pytest.mark.parametrize(
+    ("statistic", "alone", "beside"), [("tau_tilde", 2 / 9, 1 / 90), ("kappa_hat", 2 / 3, 1 / 36)]
+)
+def test_the_critical_value_is_that_of_the_exact_variance_for_any_dtype(statistic, alone, beside, dtype):
+    squares, sides = 9 * 13, 8 * 13 + 9 * 12
+    expected = 1.959964 * np.sqrt(squares * alone + 2 * sides * beside) / squares
+    assert sw.dependence_test(np.eye(10, 14, dtype=dtype), statistic).critical_value == pytest.approx(
+        expected
+    )
+
+
 def test_frequencies_with_a_seed_are_those_of_a_monitors_first_frame():
     grid = np.eye(8, dtype=bool)
     seen = sw.Monitor({"shape": (8, 8), "limit": 1}, seed=4).update(grid)
