@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import psycopg
@@ -12,10 +13,10 @@ import redis.asyncio
 import redis.asyncio.retry
 import redis.retry
 import sqlalchemy as sa
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from redis.backoff import NoBackoff
 from sqlalchemy.orm import DeclarativeBase, sessionmaker
 
+from app import connections
 from app.errors import StartupError
 from app.settings import Settings
 
@@ -30,11 +31,6 @@ DATABASE_DOWN = (
 )
 REDIS_DOWN = (redis.RedisError,)
 STORE_DOWN = DATABASE_DOWN + REDIS_DOWN
-
-# Without the encoding, a database that was made in the C locale returns its text as bytes.
-_CONNECTION: dict[str, Any] = {"connect_timeout": 3, "tcp_user_timeout": 20_000, "client_encoding": "UTF8"}
-# A frozen process must not keep its locks, nor others wait for them without end.
-_SESSION = "SET TIME ZONE 'UTC'; SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = '40s'"
 
 
 class Table(DeclarativeBase):
@@ -60,14 +56,13 @@ class Stores:
         self.settings = settings
         self._redis_url = settings.redis_url.get_secret_value()
         try:
-            given: dict[str, Any] = conninfo_to_dict(settings.database_url.get_secret_value())
-            self.conninfo = make_conninfo(**(_CONNECTION | given))
+            self.conninfo = connections.conninfo(settings.database_url.get_secret_value())
             self.redis: Any = redis.Redis.from_url(self._redis_url, **_redis_options(redis.retry.Retry))
         except (psycopg.ProgrammingError, ValueError):
             raise StartupError("SOPWATCH_DATABASE_URL or SOPWATCH_REDIS_URL is not a valid address") from None
         self.engine = sa.create_engine(
             "postgresql+psycopg://",
-            creator=self._connect,
+            creator=partial(connections.connect, self.conninfo),
             pool_pre_ping=True,
             pool_size=4,
             max_overflow=12,
@@ -75,12 +70,6 @@ class Stores:
             hide_parameters=True,
         )
         self.transaction = sessionmaker(self.engine, expire_on_commit=False).begin
-
-    def _connect(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(self.conninfo)
-        connection.execute(_SESSION)
-        connection.commit()
-        return connection
 
     def async_redis(self) -> Any:
         return redis.asyncio.Redis.from_url(self._redis_url, **_redis_options(redis.asyncio.retry.Retry))

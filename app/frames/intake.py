@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -15,13 +16,13 @@ from app.monitors import sync
 from app.state import commits, journal
 from app.state.batching import Batcher
 from app.state.records import Change, Config, Snapshot
-from app.stores import STORE_DOWN, Stores
+from app.stores import DATABASE_DOWN, STORE_DOWN, Stores
 from sopwatch.errors import InputError
 from sopwatch.formats import Frame
 
 # Up to these, a step costs less than handing it to a thread.
 _INLINE_CELLS, _INLINE_FRAMES = 20_000, 4
-_PATIENCE_SECONDS = 15
+_PATIENCE_SECONDS, _CHECK_SECONDS = 15, 2
 _LOSSES_BEFORE_PAUSING = 2
 
 
@@ -42,6 +43,8 @@ class _Lane:
 
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     snapshot: Snapshot | None = None
+    # The batcher's `reconnections` when the snapshot was last compared with PostgreSQL.
+    checked_at: int | None = None
     users: int = 0
     used: bool = True
     failure: tuple[float, Exception] | None = None
@@ -85,6 +88,8 @@ class Intake:
     async def _take(self, name: str, lane: _Lane, posted: Posted, kind: str) -> tuple[int, bytes]:
         deadline, owner, losses = time.monotonic() + _PATIENCE_SECONDS, b"", 0
         while True:
+            if lane.checked_at != self._batcher.reconnections:
+                lane.checked_at, lane.snapshot = await self._catch_up(name)
             guessed = lane.snapshot is not None
             snapshot = lane.snapshot = lane.snapshot or await self._load(name, posted.read_by)
             try:
@@ -135,6 +140,18 @@ class Intake:
         if snapshot is None:
             raise not_found("monitor", name)
         return snapshot
+
+    async def _catch_up(self, name: str) -> tuple[int, Snapshot]:
+        """A Redis that lost its last writes would give out numbers again, which are never recorded."""
+        reconnections, snapshot = self._batcher.reconnections, await self._load(name, None)
+        recorded = 0
+        with suppress(TimeoutError, *DATABASE_DOWN):  # frames do not wait for PostgreSQL; the audit follows
+            asked = asyncio.to_thread(sync.recorded_version, self._stores, snapshot.config.id)
+            recorded = await asyncio.wait_for(asked, _CHECK_SECONDS)
+        if snapshot.state.version < recorded:
+            await anyio.to_thread.run_sync(sync.sync, self._stores, name)
+            snapshot = await self._load(name, snapshot.config)
+        return reconnections, snapshot
 
     async def _step(self, snapshot: Snapshot, posted: Posted, kind: str) -> Change:
         config = snapshot.config

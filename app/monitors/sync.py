@@ -34,17 +34,24 @@ def sync(stores: Stores, name: str) -> Snapshot | None:
         found = commits.load(stores.redis, name)
         with stores.transaction() as session:
             config = _config(session, name)
-            version = select(CheckpointRow.version).filter_by(monitor_id=config.id) if config else None
-            recorded = 0 if version is None else session.scalar(version) or 0
         if config is None:
             commits.forget(stores.redis, name)
             return None
-        if found is None or found.state.monitor_id != config.id or found.state.version < recorded:
+        if found is None or found.state.monitor_id != config.id or _is_behind(stores, found.state):
             found = _from_checkpoint(stores, config)
         elif found.state.revision == config.revision:
             return found
         commits.commit(stores.redis, found.token, _reconfigured(found, config), owner)
     return commits.load(stores.redis, name)
+
+
+def recorded_version(stores: Stores, monitor_id: int) -> int:
+    with stores.transaction() as session:
+        return session.scalar(select(CheckpointRow.version).filter_by(monitor_id=monitor_id)) or 0
+
+
+def _is_behind(stores: Stores, state: State) -> bool:
+    return state.version < recorded_version(stores, state.monitor_id)
 
 
 def _config(session: Session, name: str) -> Config | None:

@@ -20,6 +20,9 @@ class Batcher:
         self._connection.socket_timeout = None  # one deadline for a batch is cheaper than one a reply
         self._waiting: list[tuple[bytes, asyncio.Future[Any]]] = []
         self._sender: asyncio.Task[None] | None = None
+        # Each connection after the first may be to a Redis that has restarted, or to its stand-in.
+        self.reconnections = 0
+        self._was_connected = False
 
     def commit(self, arguments: tuple[Any, ...]) -> asyncio.Future[Any]:
         loop = asyncio.get_running_loop()
@@ -52,7 +55,11 @@ class Batcher:
     async def _send(self, batch: list[tuple[bytes, asyncio.Future[Any]]]) -> None:
         commands = b"".join(command for command, _ in batch)
         async with asyncio.timeout(_SECONDS + len(commands) / _SLOWEST_BYTES_A_SECOND):
-            await self._connect()
+            if await self._reconnect():
+                for _, answer in batch:
+                    if not answer.done():
+                        answer.set_result([b"stale"])
+                return
             await self._connection.send_packed_command(commands, check_health=False)
             unsent = []
             for command, answer in batch:
@@ -68,13 +75,16 @@ class Batcher:
                 await self._connection.read_response()
                 self._waiting[:0] = unsent
 
-    async def _connect(self) -> None:
+    async def _reconnect(self) -> bool:
         """Replace a connection that died while idle now, when no commit can be in doubt."""
         if self._connection.is_connected:
             try:
                 if not await self._connection.can_read():
-                    return
+                    return False
             except (redis.ConnectionError, OSError):
                 pass
             await self.close()
         await self._connection.connect()
+        again, self._was_connected = self._was_connected, True
+        self.reconnections += again
+        return again

@@ -1,5 +1,6 @@
 """Each test kills, stops or wipes a real process. The stores belong to `host`; `api` is a second replica."""
 
+import shutil
 import subprocess
 from contextlib import contextmanager
 
@@ -8,6 +9,7 @@ import psutil
 import pytest
 
 import sopwatch as sw
+from app import connections
 from app.embedded import postgres
 from tests.harness import INSTANT, LOUD, QUIET, SOPWATCH, Service, environment, runs, wait_for
 
@@ -79,6 +81,20 @@ def test_without_postgresql_frames_are_taken_until_the_journal_is_full_and_alarm
     assert api.feed(name, LOUD)["seq"] == taken + 2
 
 
+def test_while_postgresql_hangs_frames_are_taken_and_other_routes_get_503(host, api):
+    name = host.create(**INSTANT)
+    assert api.history(name) == []
+    with host.frozen("postgres"):
+        assert api.feed(name, LOUD)["signal"]
+        assert api.http.get("/v1/webhooks").json()["reason"] == "postgresql_down"
+    assert [each["signal"] for each in api.history(name)] == [True]
+
+
+def test_a_slow_statement_is_not_taken_for_a_server_that_hangs(host):
+    with connections.connect(connections.conninfo(host.store_urls["database_url"])) as connection:
+        assert connection.execute("SELECT 1 FROM pg_sleep(3.5)").fetchone() == (1,)
+
+
 def test_without_redis_frames_get_503_with_retry_after(host, api):
     name = api.create(**INSTANT)
     api.feed(name, QUIET)
@@ -114,6 +130,23 @@ def test_a_wiped_redis_is_rebuilt_with_state_numbering_alarm_and_keys(host, api)
     wait_for(lambda: api.metric("sopwatch_frames_total", monitor=idle) == 0)
 
 
+def test_a_redis_that_went_back_in_time_gives_out_no_number_twice(host, api, tmp_path):
+    first, second = api.create(**DRIFTING), api.create(**DRIFTING)
+    for name in (first, second):
+        api.feed(name, FRAMES[:5])
+    with host.frozen("valkey"):
+        shutil.copytree(host.data_dir / "valkey", tmp_path / "earlier")
+    for name in (first, second):
+        host.feed(name, *FRAMES[5:10])  # `api` still remembers the very state that comes back
+        host.history(name)
+    with killed(host, "valkey"):
+        shutil.rmtree(host.data_dir / "valkey")
+        shutil.copytree(tmp_path / "earlier", host.data_dir / "valkey")
+    for name in (first, second):
+        assert api.feed(name, FRAMES[10])["seq"] == 11
+        assert_undisturbed(api, name, FRAMES[:11])
+
+
 def test_a_wipe_does_not_lose_the_reference_frames_collected(host, api):
     name = api.create(shape=[6, 6], arl0=20, baseline={"kind": "reference", "frames": 50})
     api.feed(name, *FRAMES[:15])
@@ -133,6 +166,16 @@ def test_the_job_of_a_killed_worker_is_done_by_the_next(host):
         host.child("compute").kill()
     wait_for(lambda: "of a dead worker is queued again" in host.log.read_text(), 60)
     assert wait_for(lambda: host.get(path)["result"], 200)["runs"] == 8000
+
+
+def test_a_study_is_spread_over_as_many_workers_as_are_started(host, tmp_path):
+    request = {"shape": [41, 26], "process": {"model": "iid"}, "runs": 500_000}
+    busy = "SELECT DISTINCT worker_id FROM procrastinate_jobs WHERE status = 'doing' AND task_name = %s"
+    with Service(tmp_path, command="worker", **host.store_urls):
+        path = f"/v1/studies/{host.call('POST', '/v1/studies', request)['id']}"
+        wait_for(lambda: len(host.sql(busy, "simulate_part")) == 2, 200)
+        host.call("POST", f"{path}/cancel")
+        wait_for(lambda: not host.sql(busy, "simulate_part"))
 
 
 def test_a_message_in_the_hands_of_a_killed_worker_is_sent_again(host, receiver):
