@@ -4,7 +4,6 @@ netCDF-4 is read here too, so that one guard covers all three: only hard links a
 whose values lie in another file is never read.
 """
 
-import math
 import struct
 from collections.abc import Iterator
 from functools import partial
@@ -14,7 +13,7 @@ import h5py
 import numpy as np
 
 from sopwatch.errors import InputError
-from sopwatch.formats import cf, odim
+from sopwatch.formats import cf, hdf5_filters, odim
 from sopwatch.formats.cf_values import default_fill
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import quote
@@ -22,8 +21,6 @@ from sopwatch.formats.reading import Reading
 from sopwatch.formats.source import Source
 from sopwatch.formats.variables import Variable, as_text
 
-# Deflate, shuffle, checksum, szip, n-bit, scale-offset and LZF. For others, HDF5 would look for plug-ins.
-_BUILT_IN_FILTERS = {1, 2, 3, 4, 5, 6, 32000}
 _NETCDF_MARKS = ("_NCProperties", "_nc3_strict", "_Netcdf4Dimid", "_Netcdf4Coordinates")
 _MOST_LINKS = 200_000
 
@@ -125,7 +122,7 @@ def _variable(
     else:
         axes = _axes(name, dataset, paths)
     grows = next((axis for axis, most in enumerate(dataset.maxshape) if most is None), None)
-    read_part = partial(_read, dataset, reading)
+    read_part = partial(hdf5_filters.read, dataset, reading)
     return Variable(name, dataset.shape, dtype, axes, dataset.attrs, read_part, dataset.chunks, grows, fill)
 
 
@@ -140,17 +137,3 @@ def _axes(name: str, dataset: h5py.Dataset, paths: dict[Any, str]) -> tuple[str 
         if "DIMENSION_LABELS" in dataset.attrs:
             axes = [as_text(label) or None for label in dataset.attrs["DIMENSION_LABELS"]]
     return tuple(axes) if len(axes) == dataset.ndim else (None,) * dataset.ndim
-
-
-def _read(dataset: h5py.Dataset, reading: Reading, index: tuple[int | slice, ...]) -> np.ndarray:
-    creation = dataset.id.get_create_plist()
-    for position in range(creation.get_nfilters()):
-        code, _, _, name = creation.get_filter(position)
-        if code not in _BUILT_IN_FILTERS:
-            raise InputError(
-                f"the file is compressed with HDF5 filter {code} {quote(name)}; use deflate (zlib)"
-            )
-    if dataset.chunks:  # A chunk is unpacked whole, however little of it is wanted.
-        reading.check_decoded(math.prod(dataset.chunks) * dataset.dtype.itemsize)
-    values = np.asarray(dataset[index])
-    return values.astype(values.dtype.newbyteorder("="), copy=False)

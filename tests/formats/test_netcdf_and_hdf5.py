@@ -1,7 +1,10 @@
+import struct
 from datetime import UTC, datetime
 from functools import partial
 
 import h5py
+import imagecodecs
+import netCDF4
 import numpy as np
 import pytest
 
@@ -156,3 +159,46 @@ def test_hdf5_never_reads_from_another_file(tmp_path, way):
     for source in (tmp_path / "sent.h5", (tmp_path / "sent.h5").read_bytes()):
         refused(source, "another file")
         refused(source, "another file", variable="g/a")
+
+
+@pytest.mark.parametrize("compression", ["zstd", "bzip2", "blosc_lz4", "blosc_zstd"])
+@pytest.mark.parametrize("checksum", [False, True])
+def test_zstd_bzip2_and_blosc_are_read_and_unwritten_chunks_are_missing(tmp_path, compression, checksum):
+    stack = np.arange(5 * 30 * 50.0).reshape(5, 30, 50) // 7
+    with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
+        for name, length in zip(("time", "y", "x"), stack.shape, strict=True):
+            file.createDimension(name, length)
+        options = {"compression": compression, "fletcher32": checksum, "chunksizes": (2, 16, 32)}
+        file.createVariable("a", "f8", ("time", "y", "x"), **options)[:4] = stack[:4]
+    stack[4] = NAN
+    same(grids(tmp_path / "a.nc"), stack)
+    same(grid(tmp_path / "a.nc", select={"time": 3}), stack[3])
+
+
+def with_chunk(code, chunk, skipped=0, **options):
+    """Written as LZF and then renumbered, so that no plug-in is needed."""
+
+    def write(stream):
+        with h5py.File(stream, "w") as file:
+            dataset = file.create_dataset("a", (3, 4), ">i2", chunks=(3, 4), compression="lzf", **options)
+            dataset.id.write_direct_chunk((0, 0), chunk, skipped)
+
+    return written(write).replace(struct.pack("<2H", 32000, 8), struct.pack("<2H", code, 8))
+
+
+@pytest.mark.parametrize(
+    ("code", "encode"),
+    [(307, imagecodecs.bz2_encode), (32001, imagecodecs.blosc_encode), (32015, imagecodecs.zstd_encode)],
+)
+def test_a_chunk_must_unpack_to_its_own_size(code, encode):
+    stored = VALUES.astype(">i2").tobytes()
+    same(grid(with_chunk(code, encode(stored))), VALUES)
+    same(grid(with_chunk(code, encode(stored[::2] + stored[1::2]), shuffle=True)), VALUES)
+    same(grid(with_chunk(code, stored, skipped=1)), VALUES)
+    for chunk in (encode(stored[:-2]), encode(stored * 1000), encode(stored)[:20]):
+        refused(with_chunk(code, chunk), "damaged")
+    refused(with_chunk(code, encode(stored) + bytes(4), fletcher32=True), "checksum")
+
+
+def test_another_filter_is_refused_by_its_number():
+    refused(with_chunk(32013, bytes(24)), "HDF5 filter 32013")
