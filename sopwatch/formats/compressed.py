@@ -5,6 +5,7 @@ import io
 import lzma
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import IO, Any
 
 from isal import igzip
@@ -22,17 +23,22 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
     def unpack(stack: ExitStack) -> IO[bytes]:
         return stack.enter_context(_OPENERS[source.head[:1]](stack.enter_context(source.open())))
 
+    is_gzip = source.head.startswith(b"\x1f")
     # No header can be trusted for the size, but gzip is quick enough to measure by unpacking to nowhere.
-    measure = source.data is not None and source.head.startswith(b"\x1f")
+    measure = is_gzip and source.data is not None
     with reading.nested():
-        yield from read_packed(unpack, reading, measure_first=measure)
+        yield from read_packed(unpack, reading, measure_first=measure, slow=not is_gzip)
 
 
 def read_packed(
-    unpack: Callable[[ExitStack], IO[bytes]], reading: Reading, *, measure_first: bool = False
+    unpack: Callable[[ExitStack], IO[bytes]],
+    reading: Reading,
+    *,
+    measure_first: bool = False,
+    slow: bool = False,
 ) -> Iterator[Frame]:
     """The frames of what `unpack` gives: from memory if it is small, else as a stream."""
-    member = _Member(unpack, reading)
+    member = _Member(unpack, partial(reading.count_unpacked, slow=slow))
     most = 4 * _IN_MEMORY if measure_first else _IN_MEMORY  # More, to spare it being unpacked twice.
     with member.open() as stream, io.BytesIO() as start:
         while start.tell() <= most and (block := stream.read(_BLOCK)):
@@ -50,9 +56,9 @@ def read_packed(
 class _Member:
     """Something packed. Its bytes count against the limit once, however often it is opened."""
 
-    def __init__(self, unpack: Callable[[ExitStack], IO[bytes]], reading: Reading) -> None:
+    def __init__(self, unpack: Callable[[ExitStack], IO[bytes]], count: Callable[[int], None]) -> None:
         self.unpack = unpack
-        self.reading = reading
+        self.count = count
         self.counted = 0
         self.verified = False  # The checksum is tested when the end is reached.
 
@@ -78,7 +84,7 @@ class _CountedStream(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         data, member = self.stream.read(min(len(buffer), _BLOCK)), self.member
         self.position += len(data)
-        member.reading.count_unpacked(max(0, self.position - member.counted))
+        member.count(max(0, self.position - member.counted))
         member.counted = max(member.counted, self.position)
         member.verified |= not data
         buffer[: len(data)] = data

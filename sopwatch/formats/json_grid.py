@@ -4,10 +4,11 @@ import json
 import math
 import re
 import struct
+from array import array
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import starmap
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -21,18 +22,81 @@ from sopwatch.formats.registry import reader
 from sopwatch.formats.source import Source
 
 _GRID_START = re.compile(rb'[^\[{]*+(?:\[\s*\[|[\[\s]*\{\s*"(?:values|observed_at)")')
-_BYTES_A_VALUE = 80  # as Python objects, with the parser's own copy
+_FIRST_ROW = re.compile(rb"\[(?=\s*+\[\s*+[^\[])")
+_NEXT_ROW = re.compile(rb"\s*,")
 _GRID_END = re.compile(rb"\]\s*\]")
+_BYTES_A_VALUE = 80  # as Python objects, with the parser's own copy
+_BLOCK = 2**16
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
     data = source.read()
-    if len(data) > 2**16:
-        _check_size(data, reading)
-    document = _parse(data)
+    if len(data) > _BLOCK and _GRID_START.match(data):
+        _check_grids(data, reading)
+        if frames := _read_in_blocks(data, reading):
+            yield from frames
+            return
+    document = _parse(data, reading)
     if _lists_events(document, reading):
         yield from reader("geojson")(document, reading)
-        return
+    else:
+        yield from _frames(document, reading)
+
+
+def _check_grids(data: bytes, reading: Reading) -> None:
+    """JSON has no header, so count the commas."""
+    start = cells = 0
+    for frames, end in enumerate(chain(_GRID_END.finditer(data), [None]), 1):
+        stop = end.end() if end else len(data)
+        commas = data.count(b",", start, stop)
+        start, cells = stop, cells + commas
+        reading.check_frames(frames if end else 0)
+        reading.check_cell_count(commas - 2)  # Two may belong to what stands between grids.
+        reading.check_decoded(reading.decoded + cells * 8)
+
+
+def _read_in_blocks(data: bytes, reading: Reading) -> list[Frame] | None:
+    """The frames, or None if the text has a fault, which parsing it whole will name.
+
+    A whole document's Python objects take ten times the memory of its arrays, and getting that memory from
+    the system takes as long as the parsing. So each grid is read a few rows at a time, and what is left is
+    parsed as an outline in which `[[n]]` stands for grid n.
+    """
+    grids: list[np.ndarray] = []
+    outline, position = [], 0
+    try:
+        while (start := _FIRST_ROW.search(data, position)) and (end := _GRID_END.search(data, start.end())):
+            outline += [data[position : start.start()], b"[[%d]]" % len(grids)]
+            grids.append(_grid_in_blocks(data, start.end(), end.start() + 1, reading))
+            position = end.end()
+        if start or not grids:
+            return None
+        frames = list(_frames(_parse(b"".join([*outline, data[position:]]), reading), reading))
+    except TooLargeError:
+        raise
+    except InputError:
+        return None
+    return [Frame(grids[int(frame.values.item())], frame.observed_at) for frame in frames]
+
+
+def _grid_in_blocks(data: bytes, start: int, stop: int, reading: Reading) -> np.ndarray:
+    """The rows from `start` to `stop`, which lack the brackets around them all."""
+    values, columns = array("d"), None
+    while True:
+        cut = data.find(b"]", start + _BLOCK, stop) + 1 or stop
+        block = _grid(_parse(b"[%b]" % data[start:cut], reading), reading)
+        columns = columns or block.shape[1]
+        comma = _NEXT_ROW.match(data, cut, stop)
+        if block.shape[1] != columns or not (comma or cut == stop):
+            raise InputError("the rows are ragged or lack a comma")
+        values.frombytes(block.tobytes())
+        if comma is None:
+            reading.expect(1, len(values) // columns, columns, 8)
+            return np.frombuffer(values).reshape(-1, columns)
+        start = comma.end()
+
+
+def _frames(document: Any, reading: Reading) -> Iterator[Frame]:
     if not _is_stack(document):
         yield _frame(document, reading)
         return
@@ -44,29 +108,6 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
             raise type(error)(f"frame {number}: {error}") from None
 
 
-def _check_size(data: bytes, reading: Reading) -> None:
-    """JSON has no header, and takes many times its size once parsed, so count the commas first."""
-    if _GRID_START.match(data):
-        _check_grids(data, reading)
-    values = sum(map(data.count, (b",", b"[", b"{")))
-    if values * _BYTES_A_VALUE > reading.limits.decoded_bytes:
-        raise TooLargeError(
-            f"parsing the {values:,} values of this JSON would pass the limit of "
-            f"{reading.limits.decoded_bytes:,} decoded bytes; send it as .npy or CSV, or in parts"
-        )
-
-
-def _check_grids(data: bytes, reading: Reading) -> None:
-    reading.check_decoded(reading.decoded + data.count(b",") * 8)
-    start = 0
-    for frames, end in enumerate(_GRID_END.finditer(data), 1):
-        reading.check_frames(frames)
-        # Two of the commas may belong to what stands between grids.
-        reading.check_cell_count(data.count(b",", start, end.start()) - 2)
-        start = end.end()
-    reading.check_cell_count(data.count(b",", start) - 2)
-
-
 def _lists_events(document: Any, reading: Reading) -> bool:
     first = document[0] if isinstance(document, list) and document else document
     if not isinstance(first, dict) or "values" in first:
@@ -74,7 +115,15 @@ def _lists_events(document: Any, reading: Reading) -> bool:
     return reading.settings.events is not None or first.get("type") in ("FeatureCollection", "Feature")
 
 
-def _parse(data: bytes) -> Any:
+def _parse(data: bytes, reading: Reading) -> Any:
+    if len(data) > 2 * _BLOCK:
+        values = sum(map(data.count, (b",", b"[", b"{")))
+        if values * _BYTES_A_VALUE > reading.limits.decoded_bytes:
+            raise TooLargeError(
+                f"parsing the {values:,} values of this JSON would pass the limit of "
+                f"{reading.limits.decoded_bytes:,} decoded bytes; if it is a grid, check that it is whole "
+                "and has equal rows of numbers; if not, send it in parts"
+            )
     try:
         return orjson.loads(data)
     except orjson.JSONDecodeError:

@@ -15,13 +15,13 @@ from sopwatch.formats.source import Source
 class Reading:
     """Handed to every reader, which calls `expect` with what the header says before it decodes."""
 
-    __slots__ = ("decoded", "depth", "frames", "limits", "settings", "shape", "unpacked")
+    __slots__ = ("decoded", "depth", "frames", "limits", "settings", "shape", "slow", "unpacked")
 
     def __init__(self, settings: InputSettings, shape: tuple[int, int] | None, limits: ReadLimits) -> None:
         self.settings = settings
         self.shape = shape
         self.limits = limits
-        self.frames = self.decoded = self.unpacked = self.depth = 0
+        self.frames = self.decoded = self.unpacked = self.slow = self.depth = 0
 
     def check_cells(self, rows: int, columns: int) -> None:
         if rows * columns > self.limits.cells:
@@ -59,9 +59,16 @@ class Reading:
         self.check_frames(frames)
         self.check_decoded(self.decoded + frames * rows * columns * cell_bytes)
 
-    def count_unpacked(self, size: int) -> None:
+    def count_unpacked(self, size: int, *, slow: bool = False) -> None:
+        """bzip2 and xz are `slow`: they would take many seconds to reach the full limit."""
         self.unpacked += size
         self.check_decoded(self.unpacked)
+        self.slow += size if slow else 0
+        if self.slow > self.limits.decoded_bytes // 4:
+            raise TooLargeError(
+                f"the file unpacks to {self.slow:,} bytes or more, and bzip2 and xz get a quarter of the "
+                f"limit of {self.limits.decoded_bytes:,} decoded bytes; use gzip, or send it in parts"
+            )
 
     @contextmanager
     def nested(self) -> Iterator[None]:

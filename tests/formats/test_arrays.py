@@ -135,3 +135,38 @@ def test_archive_paths_and_links_touch_no_other_file(tmp_path, monkeypatch):
 
 def test_a_hard_link_within_a_tar_repeats_its_member():
     same(grids(tarred({"a": npy(GRID), "b": (tarfile.LNKTYPE, "a")})), [GRID, GRID])
+
+
+LARGE = np.random.default_rng(1).normal(size=(2, 300, 40))
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+@pytest.mark.parametrize("missing", ["NaN", "null"])
+def test_large_json_is_read_in_every_layout(indent, missing):
+    stack = np.where(LARGE > 2, np.nan, LARGE)
+    objects = [
+        {"values": rows, "observed_at": f"2024-05-0{day}"} for day, rows in enumerate(stack.tolist(), 1)
+    ]
+
+    def text(document):
+        return json.dumps(document, indent=indent).replace("NaN", missing).encode()
+
+    same(grid(b"\xef\xbb\xbf" + text(stack[0].tolist())), stack[0])
+    for data in (text(stack.tolist()), text(objects), "\n".join(map(json.dumps, objects)).encode()):
+        same(grids(data), stack)
+    assert [frame.observed_at.day for frame in read_frames(text(objects))] == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("end", "cause"),
+    [
+        ("], [1]]", "row 3 has 1 values"),
+        ("] [1]]", "not valid at line 1"),
+        ("], ]", "not valid at line 1"),
+        ("], 5]", "row 3 is '5'"),
+        ("], [1", "cut off"),
+        ("]] 5", "not valid at line 1"),
+    ],
+)
+def test_a_fault_far_into_large_json_is_named(end, cause):
+    refused(json.dumps(LARGE.reshape(2, -1).tolist())[:-2].encode() + end.encode(), cause)

@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import lzma
 import struct
 import time
 import tracemalloc
@@ -182,3 +183,24 @@ def test_totals_bind_a_path_only_when_they_are_given(tmp_path):
     for limits in ({"frames": 10_000}, ReadLimits()):
         refused(path, "frames", TooLargeError, limits=limits)
     same(grid(nested(4)), GRID)
+
+
+@pytest.mark.parametrize("compress", [bz2.compress, lzma.compress])
+def test_bzip2_and_xz_unpack_to_a_quarter_of_the_decoded_bytes(compress):
+    data = npy(GRID)
+    same(grid(compress(data), limits={"decoded_bytes": 4 * len(data)}), GRID)
+    tight = {"decoded_bytes": 4 * len(data) - 1}
+    refused(compress(data), "a quarter of the limit", TooLargeError, limits=tight)
+    same(grid(gzip.compress(data), limits=tight), GRID)
+
+
+def test_a_json_grid_takes_little_more_memory_than_its_array():
+    values = np.arange(500_000).reshape(1000, 500) / 4
+    data = str(values.tolist()).encode()
+    tracemalloc.start()
+    try:
+        found = grid(data, limits={"decoded_bytes": values.nbytes})
+        assert tracemalloc.get_traced_memory()[1] < 1.5 * values.nbytes
+    finally:
+        tracemalloc.stop()
+    same(found, values)
