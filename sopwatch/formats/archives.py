@@ -66,6 +66,8 @@ def _is_npz(head: bytes, names: set[str], reading: Reading) -> bool:
     """An .npz holds variables, a zip of .npy files holds frames. NumPy alone marks small members as zip64."""
     if not names or not all(name.endswith(".npy") for name in names):
         return False
+    if any(COORDINATE_NAME.fullmatch(name.removesuffix(".npy")) for name in names):
+        return True
     extra = 30 + int.from_bytes(head[26:28], "little")
     return head[extra : extra + 4] == b"\x01\x00\x10\x00" or f"{reading.settings.variable}.npy" in names
 

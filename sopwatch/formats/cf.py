@@ -1,35 +1,20 @@
 """Frames from the variables of a netCDF or HDF5 file: which variable, which axes, and which way up."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
 
 from sopwatch.errors import InputError
+from sopwatch.formats.cf_axes import coordinate_of, direction, role_of
 from sopwatch.formats.cf_values import Packing, is_time, times
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import listing, quote
 from sopwatch.formats.reading import Reading
-from sopwatch.formats.variables import COORDINATE_NAME, Variable, base_name, choose
-
-Variables = Mapping[str, Variable]
+from sopwatch.formats.variables import COORDINATE_NAME, Variable, Variables, base_name, choose
 
 _BLOCK_BYTES = 2**26
-# For each role: the patterns of its coordinate's standard name, of its units, and of its own name.
-_ROLES = {
-    "Y": (
-        r"(grid_)?latitude|projection_y_.*",
-        r"degrees?_?n(orth)?",
-        r"[ngrx]?lat(itude)?s?(_?\d)?|nav_lat|n?y[c\d]?|northing|south_north.*|rows?",
-    ),
-    "X": (
-        r"(grid_)?longitude|projection_x_.*",
-        r"degrees?_?e(ast)?",
-        r"[ngrx]?lon(g|gitude)?s?(_?\d)?|nav_lon|n?x[c\d]?|easting|west_east.*|col(umn)?s?",
-    ),
-    "T": (r"time", r".* since .*", r"t|.*times?(_?\d|_counter)?|date|day|frames?|step"),
-}
 
 
 def frames(variables: Variables, reading: Reading, wanted: str | None = None) -> Iterator[Frame]:
@@ -37,7 +22,7 @@ def frames(variables: Variables, reading: Reading, wanted: str | None = None) ->
     variable = variables[name]
     if len(variable.shape) < 2 or variable.dtype.kind not in "biuf":
         raise InputError(f"{quote(name)} is not a grid of real numbers; its shape is {variable.shape}")
-    roles = [_role(axis, _coordinate(variables, variable, at)) for at, axis in enumerate(variable.axes)]
+    roles = [role_of(axis, coordinate_of(variables, variable, at)) for at, axis in enumerate(variable.axes)]
     y, x = _grid_axes(variable, roles)
     along, index = _other_axes(variable, roles, (y, x), reading)
     count, packing = 1 if along is None else variable.shape[along], Packing(variable)
@@ -45,8 +30,8 @@ def frames(variables: Variables, reading: Reading, wanted: str | None = None) ->
     reading.expect(count, variable.shape[y], variable.shape[x], cell_bytes)
     if not count:
         return
-    row_step = -1 if _direction(variables, variable, y, "Y", (y, x)) > 0 else 1
-    column_step = -1 if _direction(variables, variable, x, "X", (y, x)) < 0 else 1
+    row_step = -1 if direction(variables, variable, y, "Y", (y, x)) > 0 else 1
+    column_step = -1 if direction(variables, variable, x, "X", (y, x)) < 0 else 1
     observed = _times(variables, variable, along, index)
     for number, stored in enumerate(_slices(variable, along, index, y, x)):
         values = packing(stored[::row_step, ::column_step].copy(), reading.settings.nodata)
@@ -69,54 +54,10 @@ def _likely(variables: Variables) -> list[str]:
         and base_name(name) not in describing
         and variable.text("CLASS") != "PALETTE"
         and not is_time(variable)
-        and _role(None, variable) not in ("X", "Y")
+        and role_of(None, variable) not in ("X", "Y")
     ]
     grids = [name for name in grids if not COORDINATE_NAME.fullmatch(base_name(name))] or grids
     return [name for name in grids if sum(length > 1 for length in variables[name].shape) >= 2] or grids
-
-
-def _coordinate(variables: Variables, variable: Variable, axis: int) -> Variable | None:
-    """The one-dimensional variable that gives the positions along an axis."""
-    name, length = variable.axes[axis], variable.shape[axis]
-    usable = [other for other in variables.values() if other.shape == (length,) and other.dtype.kind in "iuf"]
-    if name is not None:
-        group = variable.name.rpartition("/")[0]
-        found = [other for other in usable if other.name in (name, f"{group}/{name}")]
-        return next(
-            iter(found or [other for other in usable if other.axes == (name,) and _role(other.name, other)]),
-            None,
-        )
-    # Plain HDF5 has no dimensions. A sibling called lat or lon that fits is the best there is.
-    if axis < len(variable.shape) - 2:
-        return None
-    siblings = [
-        other for other in usable if other.name.rpartition("/")[0] == variable.name.rpartition("/")[0]
-    ]
-    roles = {
-        _role(other.name, other): other
-        for other in siblings
-        if COORDINATE_NAME.fullmatch(base_name(other.name))
-    }
-    usual, other_way = ("X", "Y") if axis == len(variable.shape) - 1 else ("Y", "X")
-    return roles.get(usual) or (roles.get(other_way) if variable.shape[-1] != variable.shape[-2] else None)
-
-
-def _role(name: str | None, coordinate: Variable | None) -> str | None:
-    """X, Y, T or Z, from the coordinate's attributes or else from names."""
-    if coordinate is not None:
-        if (axis := coordinate.text("axis").upper()) in ("X", "Y", "Z", "T"):
-            return axis
-        for role, (standard_name, units, _) in _ROLES.items():
-            if re.fullmatch(standard_name, coordinate.text("standard_name")) or re.fullmatch(
-                units, coordinate.text("units").lower()
-            ):
-                return role
-    names = [name] if coordinate is None or len(coordinate.shape) != 1 else [name, coordinate.name]
-    for text in filter(None, names):
-        for role, (_, _, pattern) in _ROLES.items():
-            if re.fullmatch(pattern, base_name(text).lower()):
-                return role
-    return None
 
 
 def _grid_axes(variable: Variable, roles: list[str | None]) -> tuple[int, int]:
@@ -171,51 +112,6 @@ def _other_axes(
                 f"select is {position} for {quote(names[axis])}, which has 0 to {shape[axis] - 1}"
             )
     return along, dict.fromkeys(extra, 0) | index
-
-
-def _direction(
-    variables: Variables, variable: Variable, axis: int, role: str, grid: tuple[int, int]
-) -> float:
-    """Positive if north (role Y) or east (role X) lies towards the axis's end; 0 if the file does not say."""
-    coordinate = _coordinate(variables, variable, axis)
-    if coordinate is not None and (
-        _role(coordinate.name, coordinate) != role
-        or re.fullmatch(r"rows?|col(umn)?s?", base_name(coordinate.name))
-    ):
-        coordinate = None
-    line = None
-    # A bare y may only number the rows, so a field of latitudes is better evidence.
-    if coordinate is None or not any(map(coordinate.text, ("units", "standard_name", "axis"))):
-        line = _line_through_field(variables, variable, axis, role, grid)
-    if line is None and coordinate is not None:
-        line = Packing(coordinate)(coordinate.read((slice(None),)))
-    if line is None:
-        return 0
-    with np.errstate(all="ignore"):
-        steps = np.diff(line.astype(np.float64))
-    # By majority, as longitudes jump at the date line.
-    return float(np.sign(steps[np.isfinite(steps)]).sum())
-
-
-def _line_through_field(
-    variables: Variables, variable: Variable, axis: int, role: str, grid: tuple[int, int]
-) -> np.ndarray | None:
-    """The middle line along `axis` of a two-dimensional latitude or longitude."""
-    first, second = sorted(grid)
-    for field in variables.values():
-        if (
-            field is not variable
-            and field.shape[-2:] == (variable.shape[first], variable.shape[second])
-            and field.axes[-2:] == (variable.axes[first], variable.axes[second])
-            and field.dtype.kind in "iuf"
-            and 0 not in field.shape
-            and _role(field.name, field) == role
-        ):
-            line = (
-                (slice(None), field.shape[-1] // 2) if axis == first else (field.shape[-2] // 2, slice(None))
-            )
-            return Packing(field)(field.read((0,) * (len(field.shape) - 2) + line))
-    return None
 
 
 def _times(

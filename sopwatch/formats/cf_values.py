@@ -1,11 +1,13 @@
 """The CF conventions for what stored numbers mean: fill values, packing and times."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import cftime
 import numpy as np
 
+from sopwatch.errors import InputError
 from sopwatch.formats.cells import matches, unpack
 from sopwatch.formats.variables import Variable, as_numbers
 
@@ -20,6 +22,9 @@ _DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
+# Outside netCDF, each producer has a name of its own for `missing_value`.
+_MISSING_VALUE = re.compile(r"_?(no_?data(_?value)?|(code)?missing_?value|fill_?value)", re.IGNORECASE)
+_ABSOLUTE_DAYS = "day as %Y%m%d.%f"  # CDO's time axis, on which 20240131.5 is noon
 
 
 def default_fill(dtype: np.dtype) -> float | None:
@@ -39,6 +44,9 @@ class Packing:
         if not fills and variable.default_fill is not None and not self.unsigned:
             fills = [variable.default_fill]
         self.markers = fills + self._codes("missing_value")
+        for name in filter(_MISSING_VALUE.fullmatch, variable.attributes):
+            with suppress(InputError):  # It may be a word, such as "none".
+                self.markers += self._codes(name)
         valid = self._codes("valid_range")
         self.lowest = valid[:1] if len(valid) == 2 else self._codes("valid_min")[:1]
         self.highest = valid[1:] if len(valid) == 2 else self._codes("valid_max")[:1]
@@ -74,7 +82,8 @@ class Packing:
 
 
 def is_time(variable: Variable) -> bool:
-    return variable.dtype.kind in "iuf" and " since " in variable.text("units").lower()
+    units = variable.text("units")
+    return variable.dtype.kind in "iuf" and (" since " in units.lower() or units == _ABSOLUTE_DAYS)
 
 
 def times(variable: Variable, values: np.ndarray) -> list[datetime | None]:
@@ -82,13 +91,18 @@ def times(variable: Variable, values: np.ndarray) -> list[datetime | None]:
     units, calendar = variable.text("units"), variable.text("calendar").lower() or "standard"
     if units.lower().startswith("nanosecond"):
         units, values = "microseconds " + units.split(" ", 1)[1], values // 1000
-    # cftime overlooks a zone whose hour has one digit, as in CF's own example.
+    # cftime overlooks an hour without minutes.
+    units = re.sub(r"(\d-\d\d?[ T]\d\d?)( ?(Z|UTC))?$", r"\1:00", units)
+    # It also overlooks a zone whose hour has one digit, as in CF's own example.
     units = re.sub(r"(:\d[\d.]* *[-+])(\d(:\d\d)?)$", r"\g<1>0\2", units)
     return [_time(value, units, calendar) for value in values.tolist()]
 
 
 def _time(value: float, units: str, calendar: str) -> datetime | None:
     try:
+        if units == _ABSOLUTE_DAYS:
+            day = datetime.strptime(f"{int(value):08}", "%Y%m%d").replace(tzinfo=UTC)
+            return day + timedelta(seconds=round(value % 1 * 86_400))
         found = cftime.num2date(value, units, calendar)
         time = datetime(
             found.year, found.month, found.day, found.hour, found.minute, found.second, tzinfo=UTC

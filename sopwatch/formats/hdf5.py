@@ -1,6 +1,6 @@
-"""HDF5 through h5py: ODIM composites, netCDF-4 and plain datasets.
+"""HDF5 through h5py: ODIM and KNMI radar, netCDF-4 and plain datasets.
 
-netCDF-4 is read here too, so that one guard covers all three: only hard links are followed, and a dataset
+netCDF-4 is read here too, so that one guard covers them all: only hard links are followed, and a dataset
 whose values lie in another file is never read.
 """
 
@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from sopwatch.errors import InputError
-from sopwatch.formats import cf, hdf5_filters, odim
+from sopwatch.formats import cf, hdf5_filters, knmi, odim
 from sopwatch.formats.cf_values import default_fill
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import quote
@@ -46,6 +46,8 @@ def read(source: Source, reading: Reading) -> Iterator[Frame]:
         attributes = {name: group.attrs for name, group in groups.items()}
         if odim.is_odim(attributes, variables):
             yield from odim.frames(attributes, variables, reading)
+        elif knmi.images(attributes, variables):
+            yield from knmi.frames(attributes, variables, reading, wanted or None)
         else:
             yield from cf.frames(variables, reading, wanted or None)
 

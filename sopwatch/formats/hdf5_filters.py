@@ -17,9 +17,9 @@ from sopwatch.formats.reading import Reading
 
 Index = tuple[int | slice, ...]
 
-_SHUFFLE, _CHECKSUM = 2, 3
+_SHUFFLE, _CHECKSUM, _BLOSC = 2, 3, 32001
 _BUILT_IN = {1, _SHUFFLE, _CHECKSUM, 4, 5, 6, 32000}  # with deflate, szip, n-bit, scale-offset and LZF
-_CODECS = {307: "bz2_decode", 32001: "blosc_decode", 32015: "zstd_decode"}
+_CODECS = {307: "bz2_decode", _BLOSC: "blosc_decode", 32015: "zstd_decode"}
 
 
 def read(dataset: h5py.Dataset, reading: Reading, index: Index) -> np.ndarray:
@@ -82,6 +82,9 @@ def _chunk(dataset: h5py.Dataset, codes: list[int], corner: tuple[int, ...]) -> 
             data, checksum = data[:-4], int.from_bytes(data[-4:], "little")
             if imagecodecs.h5checksum_fletcher32(data) != checksum:
                 raise InputError("the HDF5 file is damaged: a chunk does not match its checksum")
+        elif code == _BLOSC and not 16 <= int.from_bytes(data[12:16], "little") <= len(data):
+            # blosc goes by the length in its header, and would read past the end.
+            raise InputError("the HDF5 file is damaged: a chunk is cut off")
         else:
             # One byte to spare, so that a chunk which unpacks to too much never comes out at the right size.
             data = bytes(getattr(imagecodecs, _CODECS[code])(data, out=room + 1))

@@ -1,7 +1,7 @@
 """ODIM_H5, the European weather radar model. Its first row is the northernmost."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,20 +12,18 @@ from sopwatch.formats.cells import matches, unpack
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import listing, quote
 from sopwatch.formats.reading import Reading
-from sopwatch.formats.variables import Variable, as_numbers, as_text
-
-Groups = Mapping[str, Mapping[str, Any]]
+from sopwatch.formats.variables import Groups, Variable, Variables, as_numbers, as_text
 
 _DATA = re.compile(r"dataset(\d+)/(?:data(\d+)/)?data")
 _POLAR = ("PVOL", "SCAN", "RAY", "AZIM", "ELEV", "VP")
 _RAIN = ("RATE", "ACRR")
 
 
-def is_odim(groups: Groups, variables: Mapping[str, Variable]) -> bool:
+def is_odim(groups: Groups, variables: Variables) -> bool:
     return any(map(_DATA.fullmatch, variables)) and any(name.split("/")[-1] == "what" for name in groups)
 
 
-def frames(groups: Groups, variables: Mapping[str, Variable], reading: Reading) -> Iterator[Frame]:
+def frames(groups: Groups, variables: Variables, reading: Reading) -> Iterator[Frame]:
     chosen = _choose(groups, variables, reading.settings.variable)
     for variable in chosen:
         if len(variable.shape) != 2 or variable.dtype.kind not in "iuf":
@@ -37,7 +35,7 @@ def frames(groups: Groups, variables: Mapping[str, Variable], reading: Reading) 
         yield Frame(_physical(groups, variable, reading), time)
 
 
-def _choose(groups: Groups, variables: Mapping[str, Variable], wanted: str | None) -> list[Variable]:
+def _choose(groups: Groups, variables: Variables, wanted: str | None) -> list[Variable]:
     """One dataset, or several of one quantity at different times."""
     path = (wanted or "").strip("/")
     for name in (path, f"{path}/data"):

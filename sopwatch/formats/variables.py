@@ -34,6 +34,10 @@ class Variable:
         return as_text(self.attributes.get(attribute))
 
 
+Variables = Mapping[str, Variable]
+Groups = Mapping[str, Mapping[str, Any]]  # the attributes of each group of an HDF5 file
+
+
 def base_name(path: str) -> str:
     return path.rpartition("/")[2]
 

@@ -170,3 +170,7 @@ def test_large_json_is_read_in_every_layout(indent, missing):
 )
 def test_a_fault_far_into_large_json_is_named(end, cause):
     refused(json.dumps(LARGE.reshape(2, -1).tolist())[:-2].encode() + end.encode(), cause)
+
+
+def test_arrays_beside_coordinates_are_variables_whatever_zipped_them():
+    same(grid(zipped({"lat.npy": npy(GRID + 1), "rain.npy": npy(GRID)})), GRID)

@@ -49,6 +49,7 @@ def test_records_of_an_odd_size_are_padded_only_beside_other_variables(netcdf):
         ("days since 2024-01-30 06:00:00 -6:00", "standard", datetime(2024, 1, 31, 12, tzinfo=UTC)),
         ("days since 2024-02-28", "noleap", datetime(2024, 3, 1, tzinfo=UTC)),
         ("days since 2024-02-29", "360_day", None),
+        ("hours since 2024-01-31 06", "standard", datetime(2024, 1, 31, 7, tzinfo=UTC)),
         ("months since 2024-01-01", "standard", None),
     ],
 )
@@ -202,3 +203,35 @@ def test_a_chunk_must_unpack_to_its_own_size(code, encode):
 
 def test_another_filter_is_refused_by_its_number():
     refused(with_chunk(32013, bytes(24)), "HDF5 filter 32013")
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [
+        ("projection_y_coordinate", {}),
+        ("chy", {}),
+        ("N", {"units": "meters_north"}),
+        ("j", {"_CoordinateAxisType": "GeoY"}),
+        ("j", {"long_name": "y coordinate of projection"}),
+    ],
+)
+def test_north_is_found_under_other_names(name, attributes):
+    rising = (name, [1.0, 2.0, 3.0], attributes)
+    same(grid(files.netcdf({name: rising, "a": (f"{name} i", VALUES[::-1], {})})), VALUES)
+
+
+def test_cdos_absolute_time_axis_gives_times():
+    time = ("time", [20240131.5, 20240201.0416667], {"units": "day as %Y%m%d.%f"})
+    frames = read_frames(files.netcdf({"time": time, "a": ("time y x", STACK, {})}))
+    assert [f"{frame.observed_at:%m-%d %H:%M:%S}" for frame in frames] == ["01-31 12:00:00", "02-01 01:00:00"]
+
+
+@pytest.mark.parametrize("name", ["nodata", "NoDataValue", "FillValue", "fill_value", "CodeMissingValue"])
+def test_plain_hdf5_names_its_missing_value_in_many_ways(name):
+    same(grid(hdf5({"a": VALUES}, {"a": {name: 8}})), np.where(VALUES == 8, NAN, VALUES))
+    same(grid(hdf5({"a": VALUES}, {"a": {name: "none"}})), VALUES)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1), (1, 2, 0), (2, 1, 0)])
+def test_plain_hdf5_takes_its_layout_from_the_lengths_of_its_coordinates(order):
+    same(grids(hdf5({"time": TIME[1], "lat": LAT[1], "lon": LON[1], "a": STACK.transpose(order)})), STACK)

@@ -1,4 +1,4 @@
-"""RADOLAN, ODIM and ESRI ASCII."""
+"""RADOLAN, ODIM, KNMI and ESRI ASCII."""
 
 from datetime import UTC, datetime
 
@@ -121,3 +121,18 @@ def test_esri_ascii_must_have_the_values_that_its_header_gives():
     refused(ESRI[:-3].encode(), "cut off: it has 5 of 6")
     refused(ESRI.encode() + b"7", "more than the 6")
     refused(ESRI.replace(" 5 ", " x ").encode(), "value 5 .* is 'x'")
+
+
+@pytest.mark.parametrize("formula", ["GEO=0.500000*PV+-32.000000", "GEO = 0.5 * PV - 32"])
+def test_a_knmi_image_is_calibrated_and_has_its_missing_cells_and_time(formula):
+    contents = {"image1/image_data": np.uint16([[0, 100], [65534, 65535]])}
+    calibration = {"calibration_missing_data": [65534], "calibration_out_of_image": [65535]}
+    attributes = {
+        "overview": {"product_datetime_end": [np.bytes_("31-JAN-2024;12:05:00.000")]},
+        "image1/calibration": calibration | {"calibration_formulas": np.bytes_(formula)},
+    }
+    (frame,) = read_frames(hdf5(contents, attributes))
+    same(frame.values, [[-32, 18], [NAN, NAN]])
+    assert frame.observed_at == datetime(2024, 1, 31, 12, 5, tzinfo=UTC)
+    attributes["image1/calibration"]["calibration_formulas"] = "GEO=10^PV"
+    refused(hdf5(contents, attributes), "not of the form")
