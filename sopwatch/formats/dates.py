@@ -28,6 +28,17 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)\b")
 _ZONES = {"": 0, "z": 0, "ut": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2}
 _ZONES |= {"eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "jst": 9}
 _EXCEL_1970 = 25_569
+# Rarer spellings, and how to make the usual ones of them.
+_RESPELLINGS = {
+    r"^(\d{4}):(\d\d):(\d\d) ": r"\1-\2-\3 ",  # EXIF
+    r"^(\d{4})年(\d\d?)月(\d\d?)日": r"\1-\2-\3 ",
+    r"^(\d\d?)/?([A-Za-z]{3})/?(\d{4}):": r"\1 \2 \3 ",  # SAS, and web servers' logs
+    r"^(\d{8})[ _-](\d{4}|\d{6})$": r"\1T\2",
+    r"(?<=\d)(?:[_t]| - )(?=\d\d?:)": " ",
+    r" Uhr$": "",
+    r"(?<=\d) (\d\d?)[.h](\d\d)(?:\.\d\d)?$": r" \1:\2",
+    r"([-+]\d\d:?\d\d)(?: [A-Z]{3,4}|\[[\w/]+\])$": r"\1",  # Go and Java name the zone after its offset.
+}
 
 
 def to_seconds(
@@ -95,6 +106,15 @@ def _seconds(text: str, orders: dict[str, bool]) -> tuple[int, bool]:
     """The time, and whether it has a time of day."""
     if len(text) > 100:
         raise ValueError
+    try:
+        return _usual(text, orders)
+    except ValueError:
+        for pattern, replacement in _RESPELLINGS.items():
+            text = re.sub(pattern, replacement, text)
+        return _usual(text, orders)
+
+
+def _usual(text: str, orders: dict[str, bool]) -> tuple[int, bool]:
     if _ISO.match(text):
         try:
             return _since_1970(datetime.fromisoformat(text)), True

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from sopwatch.formats.table import SAMPLE_ROWS, Row, Table
 
 _SEPARATORS = ";\t,| "  # The earlier wins a tie. A space stands for any white space.
 _LONGEST_LINE = 2**22
-# Comments, code fences and Excel's hint at the separator; but not errors like #N/A and #DIV/0!.
-_REMARK = re.compile(r'#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t|]|[,;\t|])|```|"?sep=."?\s*$')
+_MOST_REMARKS = 10_000
+# Comments, code fences, Excel's hint at the separator and DOS's end mark;
+# but not errors like #N/A and #DIV/0!.
+_REMARK = re.compile(r'#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t|]|[,;\t|])|```|\x1a|"?sep=."?\s*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)', re.ASCII)
 
 
@@ -35,15 +37,39 @@ codecs.register_error("sopwatch.windows-1252", _as_windows_1252)
 
 
 def read(source: Source, reading: Reading) -> Iterator[Frame]:
-    tables = [Table(partial(_rows, source, separator), separator) for separator in _SEPARATORS]
-    lines = [line[:2000] for line in islice(_lines(source), SAMPLE_ROWS) if line.strip()]
+    lines, remark = _first_lines(source)
     if reading.settings.events is not None:
-        for table in tables:
-            if event_table.has_header([_split(line, table.separator) for line in lines], reading):
-                return event_table.read(table, reading)
-    table = max(tables, key=lambda table: _numeric_share(lines[-20:], table.separator))
-    _check_size(source, table.separator, reading)
-    return grid_table.read(table, reading)
+        table = _event_table(source, lines, remark, reading)
+        if table is not None:
+            return event_table.read(table, reading)
+    separator = max(_SEPARATORS, key=partial(_numeric_share, lines[-20:]))
+    _check_size(source, separator, reading)
+    return grid_table.read(Table(partial(_rows, source, separator), separator), reading)
+
+
+def _first_lines(source: Source) -> tuple[list[str], str]:
+    """The start of each of the first lines that are not remarks, and the remark just above them."""
+    lines: list[str] = []
+    remark = ""
+    for line in islice(_lines(source), _MOST_REMARKS + SAMPLE_ROWS):
+        if _REMARK.match(line):
+            remark = remark if lines else line
+        elif line.strip():
+            lines.append(line[:2000])
+            if len(lines) == SAMPLE_ROWS:
+                break
+    return lines, remark
+
+
+def _event_table(source: Source, lines: list[str], remark: str, reading: Reading) -> Table | None:
+    """The table, if a separator gives it a header. NumPy and earthquake catalogues write that as a remark."""
+    for heading, separator in product(("", remark), _SEPARATORS):
+        rows = [_split(line, separator) for line in (heading.lstrip("# "), *lines)]
+        position = event_table.header_position(rows, reading)
+        if position is None or (heading and lines and len(rows[0]) != len(rows[1])):
+            continue
+        return Table(partial(_rows, source, separator, heading, len(rows[position])), separator)
+    return None
 
 
 def _lines(source: Source) -> Iterator[str]:
@@ -52,15 +78,21 @@ def _lines(source: Source) -> Iterator[str]:
         while line := text.readline(_LONGEST_LINE):
             if len(line) == _LONGEST_LINE:
                 raise InputError(f"the table has a line of over {_LONGEST_LINE:,} characters")
-            yield "\n" if line[0] == "\x1a" or (line[0] in '#`s"' and _REMARK.match(line)) else line
+            yield line
 
 
-def _rows(source: Source, separator: str) -> Iterator[Row]:
+def _rows(source: Source, separator: str, heading: str = "", width: int = 0) -> Iterator[Row]:
+    """Remarks are left out, but for the `heading` and for events of `width` cells with an id like #12."""
     lines = _lines(source)
     number = 0
     for line in lines:
         number += 1
-        if line.isspace() and (separator != "\t" or "\t" not in line):
+        if line == heading:
+            line = line.lstrip("# ")
+        elif _REMARK.match(line):
+            if separator == " " or not line[1:2].isalnum() or len(_split(line, separator)) != width:
+                continue
+        elif line.isspace() and (separator != "\t" or "\t" not in line):
             continue
         if separator == " " or '"' not in line:
             yield number, _split(line, separator)

@@ -23,10 +23,13 @@ _NAMES = {
         r"(event|acq|acquisition|origin|occurrence|occurred|observed) ?(date ?time|date|time|at|on)",
         r"(date ?time|date|time|time ?stamp|datum|zeit|uhrzeit)( (utc|gmt|z))?",
         r"(?!.*\b(updated?|modified|zone|precision)\b)((.* )?(date|time|datetime|timestamp)( .*)?|.* at)",
-        r"t|ts|day|when|utc|epoch|created|start",
+        r"t|ts|dt|day|when|utc|epoch|created|start",
     ),
 }
-_CLOCK = re.compile(r"\s*(\d{1,4}|\d{6}|\d\d?:\d\d.*|\d\d? ?[ap]m)\s*", re.IGNORECASE)
+_CLOCK = re.compile(r"\s*((\d{1,4}|\d{6})(\.0)?|\d\d?:\d\d.*|\d\d? ?[ap]m)\s*", re.IGNORECASE)
+# What spreadsheets and databases add to a bare date.
+_MIDNIGHT = re.compile(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? ?[aA][mM]) ?(Z|UTC|\+00(:?00)?)?$")
+_SHORT_NAMES = {"yr": "year", "mo": "month", "mon": "month", "dy": "day", "hr": "hour", "mn": "minute"}
 
 
 def words(name: str) -> str:
@@ -35,11 +38,11 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
-def _matches(role: str, names: Sequence[str], events: EventSettings | None, tiers: int = 9) -> list[int]:
+def _matches(role: str, names: Sequence[str], events: EventSettings | None) -> list[int]:
     if events and events.columns and (wanted := events.columns.get(role)):  # type: ignore[call-overload]
         return [at for at, name in enumerate(names) if name.strip().casefold() == wanted.strip().casefold()]
     plain = [words(name) for name in names]
-    for pattern in _NAMES[role][:tiers]:
+    for pattern in _NAMES[role] if events else _NAMES[role][:1]:
         if found := [at for at, name in enumerate(plain) if re.fullmatch(pattern, name)]:
             return found
     return []
@@ -48,9 +51,7 @@ def _matches(role: str, names: Sequence[str], events: EventSettings | None, tier
 def names_a_place(names: Sequence[str], events: EventSettings | None = None) -> bool:
     """Whether this row is an event list's header. Without `events`, x and y are not enough."""
     names = names[:500]
-    latitude, longitude = (
-        _matches(role, names, events, 9 if events else 1) for role in ("latitude", "longitude")
-    )
+    latitude, longitude = (_matches(role, names, events) for role in ("latitude", "longitude"))
     return bool(latitude and longitude) and latitude != longitude
 
 
@@ -78,12 +79,13 @@ def time_reader(
     names: Sequence[str], first: Sequence[str], events: EventSettings
 ) -> Callable[[Sequence[str]], str]:
     """A function from a row to the text of its time, which may be spread over several columns."""
-    plain = [words(name) for name in names]
+    plain = [_SHORT_NAMES.get(name, name) for name in map(words, names)]
     found = _matches("time", names, events)
     clocks = [
         at
         for at, name in enumerate(plain)
-        if re.search(r"time|zeit|hour", name) and _CLOCK.fullmatch(first[at])
+        if re.search(r"time|zeit|hour", name)
+        and (_CLOCK.fullmatch(first[at]) or (not first[at].strip() and at in found[1:]))
     ]
     dates = [at for at in found if at not in clocks]
     named = bool(events.columns and "time" in events.columns)
@@ -93,7 +95,7 @@ def time_reader(
             plain.index(part) for part in ("hour", "minute") if part in plain and "hour" in plain
         ] or clocks[:1]
         return lambda row: (
-            "-".join(row[at].strip() for at in parts) + _clock([row[at] for at in clock], "hour" in plain)
+            "-".join(_whole(row[at]) for at in parts) + _clock([row[at] for at in clock], "hour" in plain)
         )
     if found and not dates and not named:
         # The best name holds only a time of day, so look for the date under a lesser one.
@@ -104,7 +106,7 @@ def time_reader(
         dates = timed[:1] or dates
     date = _only("time", names, dates or found)
     partners = [at for at in clocks if at != date and _stem(plain[at]) in (_stem(plain[date]), "")]
-    if not partners or re.search(r":(?<!00:)|:(?!00)", first[date]):
+    if not partners or ":" in _day(first[date]):
         return lambda row: row[date]
     partner = partners[0]
     is_hour = plain[partner].endswith("hour")
@@ -116,12 +118,16 @@ def _stem(name: str) -> str:
 
 
 def _day(text: str) -> str:
-    """Without the midnight that spreadsheets and databases add to a date."""
-    return re.sub(r"[T ]00:00(:00(\.0+)?)?$", "", text.strip()) if ":" in text else text
+    return _MIDNIGHT.sub("", text.strip()) if ":" in text else text
+
+
+def _whole(text: str) -> str:
+    """pandas writes 14 as 14.0 in a column that has gaps."""
+    return text.strip().removesuffix(".0")
 
 
 def _clock(parts: list[str], is_hour: bool) -> str:
-    parts = [part.strip() for part in parts]
+    parts = list(map(_whole, parts))
     if not parts or not parts[0]:
         return ""
     if not parts[0].isdigit():

@@ -4,22 +4,15 @@ from array import array
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-import numpy as np
-
 from sopwatch.errors import InputError
 from sopwatch.formats import event_columns, events
 from sopwatch.formats.frame import Frame
-from sopwatch.formats.messages import quote
-from sopwatch.formats.numbers import NotANumberError, is_number, numbers
+from sopwatch.formats.numbers import is_number
 from sopwatch.formats.reading import Reading
 from sopwatch.formats.table import Row, Table, is_empty
 
 
-def has_header(rows: Sequence[list[str]], reading: Reading) -> bool:
-    return _header_position(rows, reading) is not None
-
-
-def _header_position(rows: Sequence[list[str]], reading: Reading) -> int | None:
+def header_position(rows: Sequence[list[str]], reading: Reading) -> int | None:
     """The last row that names a place before the numbers start; a title may name one too."""
     position = None
     for at, cells in enumerate(rows):
@@ -37,11 +30,11 @@ def _header_position(rows: Sequence[list[str]], reading: Reading) -> int | None:
 def read(table: Table, reading: Reading) -> Iterator[Frame]:
     settings, _ = events.requirements(reading)
     sample = [cells for _, cells in table.sample()]
-    position = _header_position(sample, reading)
+    position = header_position(sample, reading)
     if position is None:
         raise event_columns.no_place(sample)
-    names = sample[position]
-    rows = (row for row in table.rows_from(position + 1) if not is_empty(row[1]))
+    names = header = sample[position]  # It comes again where files were joined.
+    rows = (row for row in table.rows_from(position + 1) if not is_empty(row[1]) and row[1] != header)
     first = next(rows, None)
     if first and len(first[1]) == len(names) + 1 and first[1][0] == "1" and first[1][-1].strip():
         names = ["", *names]  # R gives its row numbers no name.
@@ -66,19 +59,7 @@ def read(table: Table, reading: Reading) -> Iterator[Frame]:
     def place(event: int) -> str:
         return f"{table.noun} {lines[event]}"
 
-    def degrees(cells: list[str], role: str) -> np.ndarray:
-        # No coordinate reaches a thousand, so any comma is a decimal mark.
-        try:
-            return np.array(numbers([cell.replace(",", ".") for cell in cells], "."))
-        except NotANumberError as error:
-            (event,) = error.args
-            raise InputError(
-                f"{place(event)}: the {role} is {quote(cells[event])}, not a number of degrees"
-            ) from None
-
-    return events.count(
-        degrees(latitudes, "latitude"), degrees(longitudes, "longitude"), times, place, reading
-    )
+    return events.count(latitudes, longitudes, times, place, reading)
 
 
 def _is_units(cells: list[str], north: int, east: int) -> bool:

@@ -1,5 +1,6 @@
 """Counting events on a grid, with one frame for each period."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 
@@ -8,6 +9,8 @@ import numpy as np
 from sopwatch.errors import InputError, TooLargeError
 from sopwatch.formats import dates
 from sopwatch.formats.frame import Frame
+from sopwatch.formats.messages import quote
+from sopwatch.formats.numbers import NotANumberError, numbers
 from sopwatch.formats.reading import Reading
 from sopwatch.formats.settings import EventSettings
 
@@ -29,21 +32,16 @@ def requirements(reading: Reading) -> tuple[EventSettings, tuple[int, int]]:
 
 
 def count(
-    latitudes: np.ndarray,
-    longitudes: np.ndarray,
+    latitudes: Sequence[str],
+    longitudes: Sequence[str],
     times: Sequence[str],
     place: Callable[[int], str],
     reading: Reading,
 ) -> Iterator[Frame]:
     """`place` says where in the file an event stands, for messages."""
     settings, (rows, columns) = requirements(reading)
-    for role, values, most in (("latitude", latitudes, 90), ("longitude", longitudes, 360)):
-        if (beyond := np.flatnonzero(np.abs(values) > most)).size:
-            raise InputError(
-                f"{place(int(beyond[0]))}: the {role} is {values[beyond[0]]:g}, which is not on Earth; "
-                "are the columns swapped, or not in degrees?"
-            )
-    cells = _cells(latitudes, longitudes, settings, rows, columns)
+    north, east = _degrees(latitudes, "latitude", place), _degrees(longitudes, "longitude", place)
+    cells = _cells(north, east, settings, rows, columns)
     if settings.period is None:
         yield _frame(cells, rows, columns)
         return
@@ -68,6 +66,34 @@ def count(
         frame = _frame(cells[start:end], rows, columns)
         frame.observed_at = dates.EPOCH + timedelta(seconds=period * length + _A_MONDAY)
         yield frame
+
+
+def _degrees(texts: Sequence[str], role: str, place: Callable[[int], str]) -> np.ndarray:
+    most, hemispheres = (90, "NS") if role == "latitude" else (360, "EW")
+    cells = [text.replace(",", ".") for text in texts]  # None reaches a thousand, so a comma is decimal.
+    try:
+        values = np.array(numbers(cells, "."))
+    except NotANumberError:
+        try:
+            values = np.array(numbers([_signed(cell, hemispheres) for cell in cells], "."))
+        except NotANumberError as error:
+            raise InputError(
+                f"{place(error.position)}: the {role} is {quote(texts[error.position])}, "
+                "not a number of degrees"
+            ) from None
+    if (beyond := np.flatnonzero(np.abs(values) > most)).size:
+        raise InputError(
+            f"{place(int(beyond[0]))}: the {role} is {values[beyond[0]]:g}, which is not on Earth; "
+            "are the columns swapped, or not in degrees?"
+        )
+    return values
+
+
+def _signed(text: str, hemispheres: str) -> str:
+    """'12.5° W' gives '-12.5'."""
+    if match := re.fullmatch(rf"([\d.]+) ?°? ?([{hemispheres}])", text.strip()):
+        return "-" * (match[2] == hemispheres[1]) + match[1]
+    return text.strip().removesuffix("°")
 
 
 def _cells(

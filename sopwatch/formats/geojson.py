@@ -1,17 +1,13 @@
 """Events as GeoJSON points, or as a JSON list of objects with a latitude and a longitude."""
 
-import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
-
-import numpy as np
 
 from sopwatch.errors import InputError
 from sopwatch.formats import event_columns, events
 from sopwatch.formats.frame import Frame
 from sopwatch.formats.messages import quote
-from sopwatch.formats.numbers import number
 from sopwatch.formats.reading import Reading
 
 # WGS 84, and the European and American systems that agree with it to a few metres.
@@ -39,10 +35,7 @@ def read(document: Any, reading: Reading) -> Iterator[Frame]:
     if points and settings.period:
         time_of = event_columns.time_reader(names, list(_Texts(records[0], names)), settings)
         times = [time_of(_Texts(records[at], names)) for at, _ in points]
-    longitudes, latitudes = (
-        np.array([_degrees(point[axis], place, event) for event, (_, point) in enumerate(points)])
-        for axis in (0, 1)
-    )
+    longitudes, latitudes = ([_text(point[axis]) for _, point in points] for axis in (0, 1))
     return events.count(latitudes, longitudes, times, place, reading)
 
 
@@ -56,8 +49,11 @@ class _Texts(Sequence[str]):
         return len(self.names)
 
     def __getitem__(self, position: Any) -> Any:
-        value = self.record.get(self.names[position])
-        return "" if value is None else str(value)
+        return _text(self.record.get(self.names[position]))
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value)
 
 
 def _items(document: Any) -> list[dict[str, Any]]:
@@ -82,11 +78,3 @@ def _points(geometry: Any, at: int) -> list[list[Any]]:
     ):
         raise InputError(f"feature {at + 1} needs coordinates of the form [longitude, latitude]")
     return points
-
-
-def _degrees(value: Any, place: Callable[[int], str], event: int) -> float:
-    if isinstance(value, float):
-        return value
-    if (degrees := math.nan if value is None else number(str(value).replace(",", "."), ".")) is None:
-        raise InputError(f"{place(event)}: {quote(value)} is not a number of degrees")
-    return degrees

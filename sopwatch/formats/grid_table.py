@@ -12,7 +12,7 @@ import numpy as np
 from sopwatch.errors import InputError
 from sopwatch.formats import event_columns
 from sopwatch.formats.frame import Frame
-from sopwatch.formats.labels import Body, is_evenly_spaced, without_labels
+from sopwatch.formats.labels import Body, counts_from, is_evenly_spaced, without_labels
 from sopwatch.formats.messages import quote
 from sopwatch.formats.numbers import MISSING, NotANumberError, decimal_mark, is_number, number, numbers
 from sopwatch.formats.reading import Reading
@@ -41,6 +41,11 @@ def read(table: Table, reading: Reading) -> Iterator[Frame]:
     values = without_labels(body, reading)
     if reading.settings.events is not None and values.shape != reading.shape:
         raise event_columns.no_place([cells for _, cells in sample])
+    if values.shape != reading.shape and _lists_cells(values):
+        raise InputError(
+            "the table lists one cell in each row, as two coordinates and a value; pivot it to rows and "
+            f"columns, or give its shape if it is a grid of {len(values)}×3"
+        )
     reading.expect(1, len(values), values.shape[1], 8)
     yield Frame(np.ascontiguousarray(values))
 
@@ -68,7 +73,8 @@ def _body(table: Table, sample: list[Row], reading: Reading) -> Body:
         if blank := is_empty(cells):
             cells = [""] * width
         elif len(cells) != width:
-            cells = _fitted(table, line, cells, width, header, not lines)
+            lacks_corner = not lines and header is None and _labels_columns(table, cells, sample[start + 1 :])
+            cells = ["", *cells] if lacks_corner else _fitted(table, line, cells, width)
         firsts.append(cells[0].strip())
         lines.append(line)
         empty.append(blank)
@@ -77,7 +83,7 @@ def _body(table: Table, sample: list[Row], reading: Reading) -> Body:
         try:
             values += numbers(cells[1:], decimal)
         except NotANumberError as error:
-            column = error.args[0] + 1
+            column = error.position + 1
             raise _not_a_number(table, line, margin + column, cells[column]) from None
         reading.check_cell_count((len(lines) - 1) * (width - 1))
 
@@ -85,10 +91,11 @@ def _body(table: Table, sample: list[Row], reading: Reading) -> Body:
     top = empty.index(False)
     filled = sum(cell.lower() not in MISSING for cell in firsts)
     labelled = len(texts) == filled > 0 and width > 1 and all(_LABEL.match(firsts[row]) for row in texts)
-    corner = texts == [top] and header is None
     grid = np.frombuffer(values).reshape(-1, width)
-    if corner and not (reading.settings.header or is_evenly_spaced(grid[top, 1:]) or _counts(grid[top, 1:])):
-        corner = False
+    corner = texts == [top] and header is None
+    corner &= (
+        bool(reading.settings.header) or is_evenly_spaced(grid[top, 1:]) or counts_from(grid[top, 1:]) == 0
+    )
     allowed = reading.settings.index or corner or (labelled and reading.settings.index is None)
     if texts and not allowed:
         raise _not_a_number(table, lines[texts[0]], margin, firsts[texts[0]])
@@ -96,8 +103,12 @@ def _body(table: Table, sample: list[Row], reading: Reading) -> Body:
     return Body(grid, np.array(empty), lines, table.noun, header, rows, labelled, corner, titled=start > 0)
 
 
-def _counts(labels: np.ndarray) -> bool:
-    return len(labels) > 1 and np.array_equal(labels, np.arange(len(labels)))
+def _lists_cells(values: np.ndarray) -> bool:
+    """Whether each row is a cell of a grid: two coordinates, in every pairing once, and a value."""
+    if values.shape[1] != 3:
+        return False
+    sizes = [len(np.unique(values[:, axis])) for axis in (0, 1)]
+    return min(sizes) > 2 and math.prod(sizes) == len(values) == len(np.unique(values[:, :2], axis=0))
 
 
 def _margin(table: Table, sample: list[Row], reading: Reading) -> int:
@@ -167,15 +178,23 @@ def _header(above: list[list[str]], width: int) -> list[str] | None:
     return None
 
 
-def _fitted(
-    table: Table, line: int, cells: list[str], width: int, header: list[str] | None, is_first: bool
-) -> list[str]:
+def _labels_columns(table: Table, cells: list[str], below: list[Row]) -> bool:
+    """Whether a row is numbers for the columns below without a corner, as R and pandas write them."""
+    if len(cells) < 2 or not below or len(cells) != len(below[0][1]) - 1:
+        return False
+    across, down = _as_numbers(cells), _as_numbers([row[0] for _, row in below])
+    if table.separator == " " and counts_from(across) is not None:
+        return True
+    return is_evenly_spaced(across) and is_evenly_spaced(down)
+
+
+def _as_numbers(cells: list[str]) -> np.ndarray:
+    return np.array([number(cell.replace(",", "."), ".") for cell in cells], float)
+
+
+def _fitted(table: Table, line: int, cells: list[str], width: int) -> list[str]:
     if len(cells) > width and is_empty(cells[width:]):
         return cells[:width]
-    if is_first and header is None and len(cells) == width - 1 > 1:
-        counted = [str(count) for count in range(width)]
-        if [cell.strip() for cell in cells] in (counted[:-1], counted[1:]) and table.separator == " ":
-            return ["", *cells]  # Numbered columns, as R and pandas print them: without a corner.
     if not any(map(is_number, cells)):
         raise _not_a_number(table, line, 0, cells[0])
     raise InputError(f"the rows are ragged: {table.noun} {line} has {len(cells)} cells but most have {width}")

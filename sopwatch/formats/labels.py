@@ -6,7 +6,7 @@ Where doubt remains the table is refused. A row or column that looks like data i
 
 import re
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -19,8 +19,8 @@ _INDEX_NAME = re.compile(
 _AXIS_NAME = re.compile(r"[xy]|lat(itude)?|northing|depth|height|year")
 
 
-class Labels(Enum):
-    """Whether the first row, or the first column, holds labels."""
+class Labels(IntEnum):
+    """Whether the first row, or the first column, holds labels, from the least sure to the most."""
 
     NO = auto()
     POSSIBLY = auto()  # data, unless the expected shape says otherwise
@@ -79,9 +79,9 @@ def without_labels(body: Body, reading: Reading) -> np.ndarray:
             "the table's first column is empty, so crop could count from two places; "
             "write NA for missing cells, or set index to false to count it"
         )
-    return values[
-        :, left : max(right, min(settings.crop[3], values.shape[1] - left) + left) if settings.crop else right
-    ]
+    if settings.crop:  # Empty columns on the right are missing cells if the crop reaches them.
+        right = max(right, left + settings.crop[3])
+    return values[:, left:right]
 
 
 def _used_columns(body: Body, used: np.ndarray) -> tuple[int, int]:
@@ -102,7 +102,7 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
     other_texts = [cell for cells in body.texts[1:] for cell in cells[left + 1 : left + 50]]
     if body.header is not None:
         name = body.header[left].strip().lower() if len(body.header) == body.values.shape[1] else None
-        if body.text_index or name == "" or (name is None and _counts_from(column) is not None):
+        if body.text_index or name == "" or (name is None and counts_from(column) is not None):
             return Labels.NO, Labels.YES
         if name and _INDEX_NAME.fullmatch(name) and _is_monotonic(column):
             return Labels.NO, Labels.YES
@@ -111,13 +111,13 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
         verdict = _line(column, table[:, 1:2], first_texts, other_texts)
         # Under a name like the others, as V1 beside V2, a column is data however it looks.
         if name and len(body.header) > left + 1 and _stem(name) == _stem(body.header[left + 1]):
-            return Labels.NO, min(verdict, Labels.POSSIBLY, key=lambda labels: labels.value)
+            return Labels.NO, min(verdict, Labels.POSSIBLY)
         if name and len(column) > 3 and verdict is Labels.POSSIBLY and is_evenly_spaced(column):
             return Labels.NO, Labels.DOUBTFUL
         return Labels.NO, verdict
     no_corner = len(body.texts[0]) < body.values.shape[1] or not first_texts[0].strip()
     if no_corner and min(table.shape) > 1:
-        across, down = _counts_from(row[1:]), _counts_from(column[1:])
+        across, down = counts_from(row[1:]), counts_from(column[1:])
         if body.text_index or (across is not None and down is not None) or (across == 0 and len(row) > 3):
             return Labels.YES, Labels.YES
         if _has_coordinates(table) and min(table.shape) > 4 and not _is_plane(table):
@@ -133,7 +133,7 @@ def _evidence(body: Body, table: np.ndarray, left: int) -> tuple[Labels, Labels]
     index = _line(column, table[:, 1:2], first_texts, other_texts)
     if Labels.YES not in (header, index) and _has_coordinates(table):
         least = Labels.POSSIBLY if _is_plane(table) or min(table.shape) < 5 else Labels.DOUBTFUL
-        header, index = (max(verdict, least, key=lambda labels: labels.value) for verdict in (header, index))
+        header, index = (max(verdict, least) for verdict in (header, index))
     return header, index
 
 
@@ -151,7 +151,7 @@ def _line(values: np.ndarray, beside: np.ndarray, texts: list[str], other_texts:
     """The evidence of one row or column of numbers, given its neighbour and how the numbers are spelled."""
     if not beside.size:
         return Labels.NO
-    start = _counts_from(values)
+    start = counts_from(values)
     if start is None:
         return (
             Labels.POSSIBLY
@@ -196,8 +196,10 @@ def _rows(
         if stop - start == expected:
             return np.arange(start, stop)
     crop = reading.settings.crop
-    if has_header or body.header is not None or (reading.settings.header is False and not body.titled):
-        first = top if crop or reading.settings.header is False else first
+    no_header = reading.settings.header is False
+    if has_header or body.header is not None or (no_header and not body.titled):
+        if crop or no_header:
+            first = top
     elif crop and first > top and not body.titled:
         raise InputError(
             "the table's first row is empty, so crop could count from two places; "
@@ -212,7 +214,7 @@ def _rows(
     return np.arange(first, max(last, min(end, first + crop[1])) if crop else last)
 
 
-def _counts_from(values: np.ndarray) -> int | None:
+def counts_from(values: np.ndarray) -> int | None:
     """0 or 1, if the values count up from there."""
     if len(values) > 1 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values))):
         return int(values[0])

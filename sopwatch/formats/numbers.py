@@ -42,7 +42,8 @@ def is_number(text: str) -> bool:
 
 
 class NotANumberError(Exception):
-    """Its argument is the position of the cell."""
+    def __init__(self, position: int) -> None:
+        self.position = position  # of the cell among those given
 
 
 def numbers(cells: Sequence[str], decimal: str) -> "array[float]":
@@ -110,10 +111,9 @@ def read_numbers(stream: IO[bytes], count: int, kind: str) -> np.ndarray:
         try:
             values += numbers(cells, ".")
         except NotANumberError as error:
-            (position,) = error.args
             raise InputError(
-                f"value {len(values) + position + 1:,} of the {kind} file is "
-                f"{quote(cells[position])}, not a number"
+                f"value {len(values) + error.position + 1:,} of the {kind} file is "
+                f"{quote(cells[error.position])}, not a number"
             ) from None
         if len(values) > count:
             raise InputError(f"the {kind} file has more than the {count:,} values that its header gives")

@@ -47,7 +47,8 @@ def read(stream: IO[bytes], reading: Reading) -> Iterator[Frame]:
             yield number, cells + [""] * (width - len(cells))
 
     table = Table(rows, "", "row")
-    if reading.settings.events and event_table.has_header([cells for _, cells in table.sample()], reading):
+    sample = [cells for _, cells in table.sample()]
+    if reading.settings.events and event_table.header_position(sample, reading) is not None:
         return event_table.read(table, reading)
     return grid_table.read(table, reading)
 

@@ -35,6 +35,14 @@ SPELLINGS = {
     "units": CLEAN.replace("time\n", "time\ndegrees_north,degrees_east,UTC\n").encode(),
     "notes over two lines": CLEAN.replace("\n", ',"a, b\nc"\n').encode(),
     "year, month and day": CLEAN.replace("time", "year,month,day").replace("-", ",").encode(),
+    "a header as a remark": ("# Fires\n# " + CLEAN.replace(",", " ")).encode(),
+    "an earthquake catalogue": ("#ID|" + CLEAN.replace(",", "|").replace("\n", "\nq|")[:-2]).encode(),
+    "ids that start like remarks": ("id," + CLEAN.replace("\n", "\n#7,")[:-3] + "# a, b, c, d\n").encode(),
+    "a note that goes on like a remark": CLEAN.replace("\n", ',"a\n# b"\n').encode(),
+    "many remarks": ("# about\n" * 300 + CLEAN).encode(),
+    "two files joined": CLEAN.replace("\n0.5", "\nlatitude,longitude,time\n0.5").encode(),
+    "hemispheres": CLEAN.replace("1.5,10.5", "1.5N,10.5° E").replace("0.5,12.5", "0.5°,347.5W").encode(),
+    "short year, month and day": CLEAN.replace("time", "Yr,Mo,Dy").replace("-", ".0,").encode(),
     "xlsx": xlsx(a=[["Lon", "Lat", "Date"]] + [[*at, datetime.fromisoformat(day)] for at, day in POINTS]),
     "GeoJSON": geojson([(at, {"Time": day, "updated": "2030-01-01"}) for at, day in POINTS]),
     "JSON objects": json.dumps([{"lon": at[0], "lat": at[1], "date": day} for at, day in POINTS]).encode(),
@@ -105,6 +113,9 @@ def test_the_common_spellings_of_a_time_may_be_mixed():
         ),
         *("1/31/2024 2:30 PM", "1/31/24 14:30", "31-01-2024 14:30", "31 Jan 2024 14:30", "31-JAN-24 2pm"),
         *("January 31, 2024 at 2:30 p.m.", "Wed, 31 Jan 2024 09:30:00 -0500", "Wed Jan 31 14:30:00 2024"),
+        *("2024:01:31 14:30:00", "31JAN2024:14:30:00", "31/Jan/2024:15:30:00 +0100", "20240131_143000"),
+        *("2024-01-31_14:30:00", "31.01.2024 14.30 Uhr", "31-01-2024 14h30", "2024年1月31日 14:30"),
+        *("2024-01-31 15:30:00 +0100 CET", "2024-01-31T15:30:00+01:00[Europe/Berlin]", "1/31/2024 - 14:30"),
         *("1706711400", "1706711400.5", "1706711400000", "45322.6041667"),
     ]
     assert hours(*times) == ["2024-01-31 14"] * len(times)
@@ -119,6 +130,10 @@ def test_the_common_spellings_of_a_time_may_be_mixed():
         ("Date;Time", "2024-01-31T00:00:00;14:30:00", 14),
         ("Datum;Uhrzeit", "31.01.2024;14:30", 14),
         ("crash date;crash time", "2024-01-31;14:30", 14),
+        ("DATE OCC;TIME OCC", "01/31/2024 12:00:00 AM;1430", 14),
+        ("date;time", "2024/01/31 00:00:00+00;1430.0", 14),
+        ("date;time", "2024-01-31T00:00:00.000Z;14:30", 14),
+        ("date;time", "2024-01-31 14:00:00;9", 14),
         ("date;hour", "2024-01-31;14", 14),
         ("year;month;day;hour;minute", "2024;1;31;14;5", 14),
         ("date;timestamp", "2024-01-31;2024-01-31 14:30", 14),
@@ -193,3 +208,7 @@ def test_what_counting_needs_is_asked_for():
 
 def test_a_mistyped_year_is_pointed_out():
     refused(CLEAN.replace("2024-01", "1024-01").encode(), r"1024-01-31 \(line 2\)", TooLargeError, **DAILY)
+
+
+def test_a_time_column_is_joined_although_its_first_cell_is_empty():
+    assert hours("2024-01-31;", "2024-01-31;14:30", header="date;time") == ["2024-01-31 00", "2024-01-31 14"]

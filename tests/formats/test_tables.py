@@ -42,6 +42,8 @@ SPELLINGS = {
     "a title of two words over spaces": "Rain map\n" + CLEAN.replace(",", " "),
     "export details": "Station,12\nExported,2024-01-31,\n" + CLEAN,
     "comments": "# a,b,c\n# 1,2,3\n" + CLEAN,
+    "many comments": "# about\n" * 300 + CLEAN,
+    "R's write.table, numbered": labelled('"1","2","3"', [f'"{row}",' for row in "1234"]),
     "a hint for Excel": "sep=;\n" + GERMAN,
     "a code fence": f"```csv\n{CLEAN}```\n",
     "a typographic minus": CLEAN.replace("-", "−"),
@@ -218,3 +220,11 @@ def test_a_workbook_cannot_pull_in_another_file(tmp_path):
 def edited(workbook, pattern, replacement):
     with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
         return zipped({name: re.sub(pattern, replacement, archive.read(name)) for name in archive.namelist()})
+
+
+def test_a_list_of_cells_is_not_taken_for_a_grid_of_three_columns():
+    cells = [[x + 0.5, 50.5 - y, x * y % 5] for y in range(3) for x in range(4)]
+    text = "".join(f"{x} {y} {value}\n" for x, y, value in cells).encode()
+    for data in (text, b"X Y Z\n" + text):
+        refused(data, "one cell in each row")
+    same(grid(text, shape=(12, 3)), cells)
