@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -5,7 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import Service
 
-PATIENCE = 60_000
+PATIENCE = 120_000  # a first calibration compiles the charts, perhaps on a busy machine
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -34,17 +35,26 @@ def browser(missing):
 
 
 @pytest.fixture
-def errors():
-    """The page's console errors. A test that causes one on purpose takes it out."""
+def excused():
+    """Patterns of the console errors that a test causes on purpose. Such an error may arrive at any time."""
     return []
 
 
 @pytest.fixture
-def page(browser, errors):
+def errors():
+    return []
+
+
+@pytest.fixture
+def page(browser, errors, excused):
+    def note(message):
+        if message.type == "error":
+            errors.append(f"{message.text} at {message.location['url']}")
+
     with browser.new_context(viewport={"width": 1200, "height": 900}, locale="en-GB") as context:
         context.set_default_timeout(PATIENCE)
         page = context.new_page()
-        page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+        page.on("console", note)
         page.on("pageerror", lambda error: errors.append(error.stack))
         yield page
-        assert errors == []
+        assert [error for error in errors if not any(re.search(each, error) for each in excused)] == []

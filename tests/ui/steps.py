@@ -52,8 +52,3 @@ def tab_to(page, target):
         if target.evaluate("element => element === document.activeElement"):
             return
     raise AssertionError(f"Tab does not reach {target}")
-
-
-def excuse(errors, *words):
-    """Take out the console's own reports of requests that were meant to fail."""
-    errors[:] = [error for error in errors if not any(word in error for word in words)]

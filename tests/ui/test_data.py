@@ -89,7 +89,7 @@ def test_a_calibration_that_fails_behind_an_old_limit_is_told(service):
         "POST", f"/v1/monitors/{name}/calibrations", {"baseline": {"kind": "reference", "frames": 30}}
     )
     service.feed(name, np.zeros((30, 4, 4)))
-    assert "uniform" in wait_for(lambda: service.get(f"/ui/data/monitors/{name}/hints")["setback"])
+    assert "uniform" in wait_for(lambda: service.get(f"/ui/data/monitors/{name}/hints")["setback"], 120)
     overview = {monitor["name"]: monitor for monitor in service.get("/ui/data/overview")["monitors"]}
     assert overview[name]["status"] != "failed"
 

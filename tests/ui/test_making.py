@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from sopwatch.design import Statistic, Ties
 from tests.harness import npy
-from tests.ui.steps import button, choose_file, confirm, excuse, fabric, says, status
+from tests.ui.steps import button, choose_file, confirm, fabric, says, status
 
 
 def test_a_monitor_made_from_a_file_alarms_without_a_reload_and_is_acknowledged(page, service):
@@ -32,11 +32,11 @@ def test_a_monitor_made_from_a_file_alarms_without_a_reload_and_is_acknowledged(
     assert page.evaluate("window.neverReloaded")
 
 
-def test_a_textured_sample_proposes_a_reference_and_warns_against_none(page, service, errors):
+def test_a_textured_sample_proposes_a_reference_and_warns_against_none(page, service, excused):
     page.goto(f"{service.url}/#/new")
     choose_file(page, "notes.txt", b"nothing to see")
     says(page, "notes.txt: The file holds no rows of numbers")
-    excuse(errors, "422")
+    excused.append("status of 422 .*/ui/data/sample")
     choose_file(page, "cloth.npy", npy(fabric(3)))
     expect(page.get_by_role("radio", name="Like my first frames")).to_be_checked()
     page.get_by_role("radio", name="No pattern").check()
@@ -46,7 +46,7 @@ def test_a_textured_sample_proposes_a_reference_and_warns_against_none(page, ser
     says(page, "3 of 100 reference frames")
 
 
-def test_false_alarms_are_chosen_in_days_and_every_chart_is_on_offer(page, service, errors):
+def test_false_alarms_are_chosen_in_days_and_every_chart_is_on_offer(page, service, excused):
     page.goto(f"{service.url}/#/new")
     page.get_by_role("radio", name="Radar").check()
     says(page, "one false alarm every 15 days")
@@ -60,7 +60,7 @@ def test_false_alarms_are_chosen_in_days_and_every_chart_is_on_offer(page, servi
     page.get_by_label("Name").fill(service.create(shape=[27, 12]))
     button(page, "Make the monitor").click()
     says(page, "exists already")
-    excuse(errors, "409")
+    excused.append("status of 409 .*/v1/monitors$")
 
     page.get_by_label("Name").fill("catchment")
     button(page, "Make the monitor").click()

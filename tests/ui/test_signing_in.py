@@ -6,8 +6,8 @@ from playwright.sync_api import expect
 from app.access import keys
 from app.settings import Settings
 from app.stores import Stores
-from tests.harness import INSTANT, LOUD, Service
-from tests.ui.steps import button, excuse, says
+from tests.harness import INSTANT, LOUD, Service, wait_for
+from tests.ui.steps import button, says
 
 KEY = "the-admin-key-of-these-tests"
 
@@ -24,8 +24,19 @@ def stores(locked):
         yield opened
 
 
-def new_key(stores, role):
-    return keys.create(stores, role, role, [])[1]
+@pytest.fixture
+def name(locked):
+    """A monitor that is gone afterwards, since another test expects none."""
+    yield (made := locked.create(**INSTANT))
+    locked.call("DELETE", f"/v1/monitors/{made}")
+
+
+def new_key(locked, stores, role):
+    _, key = keys.create(stores, role, role, [])
+    wait_for(
+        lambda: locked.http.get("/v1/alarms", headers={"Authorization": f"Bearer {key}"}).status_code != 401
+    )
+    return key
 
 
 def sign_in(page, key):
@@ -49,12 +60,13 @@ def test_an_admin_signs_in_by_keyboard_stays_signed_in_and_signs_out(page, locke
     assert page.request.get(f"{locked.url}/ui/data/overview").status == 401
 
 
-def test_a_reader_lands_on_the_alarm_may_change_nothing_and_leaves_with_the_key(page, locked, stores, errors):
-    name = locked.create(**INSTANT)
+def test_a_reader_lands_on_the_alarm_may_change_nothing_and_leaves_with_the_key(
+    page, locked, stores, name, errors, excused
+):
     page.goto(f"{locked.url}/#/alarms/{locked.feed(name, LOUD)['alarm_id']}")
-    sign_in(page, new_key(stores, "ingest"))
+    sign_in(page, new_key(locked, stores, "ingest"))
     says(page, "That key may only post frames")
-    sign_in(page, new_key(stores, "read"))
+    sign_in(page, new_key(locked, stores, "read"))
     expect(page.get_by_alt_text("The frame that opened the alarm")).to_be_visible()
     expect(button(page, "Acknowledge")).to_have_count(0)
     page.get_by_role("link", name="Go to the monitor").click()
@@ -66,5 +78,4 @@ def test_a_reader_lands_on_the_alarm_may_change_nothing_and_leaves_with_the_key(
 
     keys.revoke(stores, "read")
     expect(page.get_by_label("API key")).to_be_visible()
-    locked.call("DELETE", f"/v1/monitors/{name}")
-    excuse(errors, "401")
+    excused.append("status of 401")

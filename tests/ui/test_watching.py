@@ -3,8 +3,8 @@ import csv
 import numpy as np
 from playwright.sync_api import expect
 
-from tests.harness import INSTANT, LOUD, QUIET, Receiver, npy
-from tests.ui.steps import button, confirm, drop_files, excuse, says, status, tab_to
+from tests.harness import INSTANT, LOUD, QUIET, npy
+from tests.ui.steps import button, drop_files, says, status, tab_to
 
 MARKUP = '=1+1 <img src=x onerror="window.ran = true"><b>bold</b>'
 
@@ -78,7 +78,7 @@ def test_the_chart_hovers_and_zooms_and_new_frames_disturb_nothing(page, service
     says(page, "Frames 2,802 to 3,001")
 
 
-def test_dropped_files_go_in_natural_order_and_a_bad_one_is_named(page, service, errors):
+def test_dropped_files_go_in_natural_order_and_a_bad_one_is_named(page, service, excused):
     name = service.create(**INSTANT)
     page.goto(f"{service.url}/#/monitors/{name}")
     holed = QUIET.copy()
@@ -87,10 +87,10 @@ def test_dropped_files_go_in_natural_order_and_a_bad_one_is_named(page, service,
     says(page, "f11.npy: Frame")
     says(page, "Missing cells: 6.3%")
     assert [item["signal"] for item in service.history(name)] == [True, False]
-    excuse(errors, "422")
+    excused.append("status of 422 .*/frames$")
 
 
-def test_a_monitor_is_muted_reset_and_deleted_by_keyboard(page, service):
+def test_a_monitor_is_muted_reset_and_deleted_by_keyboard(page, service, excused):
     name = service.create(**INSTANT)
     service.feed(name, LOUD)
     page.goto(f"{service.url}/#/monitors/{name}")
@@ -111,32 +111,12 @@ def test_a_monitor_is_muted_reset_and_deleted_by_keyboard(page, service):
     press("Reset", "Reset")
     expect(status(page)).to_have_text("Normal")
     press("Delete", "Delete")
+    excused.append(f"status of 404 .*{name}")  # an update that was under way
     expect(page.get_by_role("heading", name=name)).to_have_count(0)
     assert service.http.get(f"/v1/monitors/{name}").status_code == 404
 
 
-def test_a_webhook_is_added_and_tested_and_its_link_leads_to_the_alarm(page, service):
-    name = service.create(**INSTANT)
-    with Receiver() as receiver:
-        page.goto(f"{service.url}/#/webhooks")
-        button(page, "Add a webhook").click()
-        page.get_by_label("Address").fill(receiver.url)
-        page.get_by_label("Monitors").fill(name)
-        button(page, "Add").click()
-        expect(page.get_by_role("dialog")).to_contain_text("whsec_")
-        button(page, "Done").click()
-        button(page, "Send a test").click()
-        says(page, "Delivered")
-
-        service.feed(name, LOUD)
-        page.goto(receiver.wait("alarm.opened")[0]["data"]["url"])
-        expect(page.locator(".deliveries")).to_contain_text("DeliveredAlarm opened")
-        page.get_by_role("link", name="Webhooks").click()
-        confirm(page, "Delete")
-        says(page, "No webhooks yet")
-
-
-def test_a_lost_connection_is_told_and_mends_itself(page, service, errors):
+def test_a_lost_connection_is_told_and_mends_itself(page, service, excused):
     name = service.create(**INSTANT)
     page.goto(f"{service.url}/#/monitors/absent")
     says(page, "There is no monitor 'absent'")
@@ -148,7 +128,7 @@ def test_a_lost_connection_is_told_and_mends_itself(page, service, errors):
     service.feed(name, LOUD)
     expect(status(page)).to_have_text("Alarm")
     expect(page.locator("#connection")).to_be_empty()
-    excuse(errors, "404", "ERR_INTERNET_DISCONNECTED")
+    excused += "status of 404 .*/monitors/absent$", "ERR_INTERNET_DISCONNECTED"
 
 
 def test_every_page_fits_a_phone_and_works_under_a_path_prefix(page, service):

@@ -56,7 +56,7 @@ export function alarmsPage(view, monitor) {
 
   view.title(title);
   const above = monitor ? [crumbs(["Monitors", "#/"], [monitor, `#/monitors/${monitor}`])] : [];
-  const head = h("header.head", h("div", h("h1", title), h("p", "Newest first.")), tools);
+  const head = h("header.head", h("div", h("h1", title), h("p", "Newest first, in the order raised. A time is that of the frame.")), tools);
   const refresh = live(
     view,
     [...above, head, list],

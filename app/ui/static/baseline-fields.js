@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { field, number, radios, reveal, select } from "./forms.js";
+import { REFERENCE_LENGTH } from "./words.js";
 
 const KINDS = [
   ["iid", "No pattern", "Cells are independent, like noise or a dry day. Starts at once."],
@@ -16,7 +17,7 @@ export function baselineFields(baseline) {
     field(
       "Reference frames",
       number("frames", baseline.frames ?? 100, { min: 1, max: 100_000 }),
-      "The next frames that you send must be good ones. 100 or more give a dependable limit.",
+      `The next frames that you send must be good ones. ${REFERENCE_LENGTH}`,
     ),
   );
   const fixed = h(

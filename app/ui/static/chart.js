@@ -117,7 +117,6 @@ export function controlChart(view, name, title, home = null) {
         if ("xaxis.range[0]" in change || "xaxis.range[1]" in change)
           look(null, [...plot.layout.xaxis.range]);
       });
-      plot.on("plotly_doubleclick", goHome);
     }
     describe(series);
   }
@@ -161,6 +160,12 @@ export function controlChart(view, name, title, home = null) {
     true,
   );
   addEventListener("pointerup", () => (pressed = false), listening);
+  // Plotly hides the browser's dblclick, and times its own by a clock that a busy page upsets.
+  plot.addEventListener(
+    "mousedown",
+    (event) => event.detail === 2 && addEventListener("pointerup", goHome, { once: true }),
+    true,
+  );
   matchMedia("(prefers-color-scheme: dark)").addEventListener(
     "change",
     () => {

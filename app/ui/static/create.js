@@ -69,7 +69,7 @@ export function createPage(view) {
       card(
         "The monitor",
         h(
-          "div.inline",
+          "div.inline.named",
           field("Name", name, "Letters, digits, - and _."),
           field("Rows", number("rows", null, { min: 2 })),
           field("Columns", number("columns", null, { min: 2 })),

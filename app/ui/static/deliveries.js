@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { h } from "./dom.js";
-import { badge, button } from "./widgets.js";
+import { badge, button, toast } from "./widgets.js";
 import { count, moment } from "./words.js";
 
 export const EVENTS = {
@@ -24,7 +24,11 @@ export function deliveryList(deliveries, webhooks, refresh) {
     webhook_id: webhookId,
   }) {
     const webhook = webhooks.find((candidate) => candidate.id === webhookId);
-    const resend = () => post(`v1/webhooks/${webhookId}/deliveries/${id}/resend`).then(refresh);
+    async function resend() {
+      await post(`v1/webhooks/${webhookId}/deliveries/${id}/resend`);
+      toast("It is being sent again.");
+      await refresh();
+    }
     const trouble = status !== "delivered" && attempts.length > 0 && outcome(attempts.at(-1));
     const about = [webhook && host(webhook.url), moment(created), trouble].filter(Boolean).join(" · ");
     return h(
@@ -49,5 +53,5 @@ export function deliveryList(deliveries, webhooks, refresh) {
   return h("ul.deliveries", deliveries.map(item));
 }
 
-const outcome = (attempt) => attempt.error ?? `answered ${attempt.status_code}`;
+const outcome = (attempt) => attempt.error ?? `the receiver answered ${attempt.status_code}`;
 const host = (url) => url.replace(/^\w+:\/\/(?:[^/]*@)?([^/?#]*).*/, "$1");

@@ -6,6 +6,7 @@ import { chartFields, chartOf, clearAfterField, statisticField } from "./chart-f
 import { h } from "./dom.js";
 import { dialog, field, number, select } from "./forms.js";
 import { toast } from "./widgets.js";
+import { REFERENCE_LENGTH } from "./words.js";
 
 const MUTES = [
   ["1", "1 hour"],
@@ -53,7 +54,7 @@ export function actionsOn(monitor, refresh) {
       field(
         "Reference frames",
         number("frames", monitor.baseline.frames ?? 100, { min: 1, max: 100_000 }),
-        "100 or more give a dependable limit.",
+        REFERENCE_LENGTH,
       ),
     ];
     dialog("Learn what normal looks like", body, "Start learning", ({ frames }) =>

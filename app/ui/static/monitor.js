@@ -73,12 +73,11 @@ function heading(monitor) {
 
 function toolbar(monitor, actions) {
   const csv = { href: `v1/monitors/${monitor.name}/observations?format=csv`, download: true };
-  const muting = words.isMuted(monitor) ? button("Unmute", actions.unmute) : button("Mute", actions.mute);
-  muting.dataset.key = "muting"; // one element for both, so that it keeps the focus
+  const [label, toggle] = words.isMuted(monitor) ? ["Unmute", actions.unmute] : ["Mute", actions.mute];
   return h(
     "div.buttons",
     { key: "toolbar" },
-    isAdmin() && [muting, monitor.frames > 0 && button("Reset", actions.reset)],
+    isAdmin() && [button(label, toggle, "", "muting"), monitor.frames > 0 && button("Reset", actions.reset)],
     monitor.frames > 0 && h("a.button", csv, "Export CSV"),
   );
 }
@@ -162,7 +161,7 @@ function advice(monitor, hints, actions) {
 function frameCaption({ last_observation: last, shape }) {
   return [
     `Frame ${words.whole(last.seq)}, ${words.size(shape)} cells. Low values are dark. `,
-    last.region && last.signal && `The box marks  ${words.region(last.region)}. `,
+    last.region && last.signal && `The box marks ${words.region(last.region)}. `,
     last.missing_share > 0 && [missingKey(), `: ${words.percent(last.missing_share)}`],
   ];
 }
@@ -180,7 +179,7 @@ function setup(monitor, { interval }, actions) {
   const arl0 = monitor.baseline.kind === "fixed" ? null : (design?.arl0 ?? monitor.arl0);
   const rate =
     interval >= 0.001 &&
-    h("small", `With a frame ${words.every(interval)}, that is one ${words.every(arl0 * interval)}.`);
+    h("small", `At the recent pace of a frame ${words.every(interval)}, one ${words.every(arl0 * interval)}.`);
   const lag = chart.window ? `window ${chart.window}` : `delay (${chart.delay.join(", ")})`;
   const reading = Object.entries(monitor.input).filter(([, value]) => value !== null);
   const given = (key, value) => value ?? undefined;

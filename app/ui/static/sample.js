@@ -95,7 +95,7 @@ function findings(found, file, send) {
         ),
       ),
       h("label.check", send, `Send ${found.frames === 1 ? "this frame" : "these frames"} to the new monitor`),
-      found.textured && h("small", "Clear this if the sample shows a fault, or it is learned as normal."),
+      found.textured && h("small", "It will be learned as normal, so clear this if it shows a fault."),
     ),
   );
 }

@@ -46,10 +46,11 @@ function entry(webhook, refresh) {
   const test = () => post(`${path}/test`).then(refresh);
   const turn = (enabled) => () => call("PATCH", path, { json: { enabled } }).then(refresh);
   function remove() {
-    const submit = () =>
-      call("DELETE", path)
-        .then(refresh)
-        .then(() => toast("Deleted the webhook."));
+    async function submit() {
+      await call("DELETE", path);
+      toast("Deleted the webhook.");
+      await refresh();
+    }
     dialog(
       "Delete this webhook?",
       h("p", `${webhook.url} will not be told of anything more.`),
@@ -74,7 +75,7 @@ function entry(webhook, refresh) {
       h(
         "div.buttons",
         webhook.enabled && button("Send a test", test, ".small"),
-        button(webhook.enabled ? "Turn off" : "Turn on", turn(!webhook.enabled), ".small"),
+        button(webhook.enabled ? "Turn off" : "Turn on", turn(!webhook.enabled), ".small", "switch"),
         button("Delete", remove, ".small.risky"),
       ),
     ),

@@ -101,10 +101,11 @@ export async function busy(control, work, onError = (message) => toast(message, 
   }
 }
 
-export function button(label, work, style = "") {
+/** Buttons with one `key` are one element, so that the focus stays when the label changes. */
+export function button(label, work, style = "", key = label) {
   return h(
     `button.button${style}`,
-    { type: "button", key: label, onclick: (event) => busy(event.currentTarget, work) },
+    { type: "button", key, onclick: (event) => busy(event.currentTarget, work) },
     label,
   );
 }

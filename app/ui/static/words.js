@@ -17,6 +17,8 @@ export const STATISTICS = {
   ],
 };
 
+export const REFERENCE_LENGTH = "With 100, false alarms come roughly as often as asked for; with 500, closely.";
+
 export const TIES = {
   random: [
     "Order them at random",
@@ -46,7 +48,7 @@ export function sentence(text) {
   return start + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 }
 
-export function duration(seconds) {
+function duration(seconds) {
   if (seconds < 0.95) return `${Number(seconds.toPrecision(2))} seconds`;
   for (const [unit, length] of [
     ["year", 31_557_600],
@@ -63,7 +65,9 @@ export const every = (seconds) => `every ${duration(seconds).replace(/^1 /, "")}
 
 export function ago(time) {
   const seconds = (now() - new Date(time)) / 1000;
-  return seconds < 5 ? "just now" : `${duration(seconds)} ago`;
+  if (seconds < 5) return "just now";
+  const [unit, length] = Object.entries(SECONDS).findLast(([name, each]) => name !== "week" && seconds >= each);
+  return `${count(Math.floor(seconds / length), unit)} ago`;
 }
 
 const MOMENT = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
