@@ -46,7 +46,7 @@ class Analysis:
     def __init__(self, emit: Callable[[dict[str, Any]], None], *, with_pictures: bool) -> None:
         self.statistics = array("d")  # NaN for the frames of the reference
         self.episodes: list[Episode] = []
-        self.learned = self.skipped = self.events_outside = 0
+        self.learned = self.skipped = self.events_inside = self.events_outside = 0
         self.limits: tuple[float | None, float] = (None, 0.0)
         self._emit, self._with_pictures = emit, with_pictures
         self._opening: list[bytes] = []
@@ -89,7 +89,9 @@ class Analysis:
         statistic, time = observation["statistic"], sourced.frame.observed_at
         self.statistics.append(math.nan if statistic is None else statistic)
         self.skipped += observation["skipped"]
-        self.events_outside += sourced.frame.events_outside or 0
+        if sourced.frame.events_outside is not None:
+            self.events_inside += int(sourced.frame.values.sum())
+            self.events_outside += sourced.frame.events_outside
         observed_at = stepping.stamp(time) if time else None
         self._emit(
             observation | {"observed_at": observed_at, "alarm_id": alarm_id, "file": str(sourced.path)}

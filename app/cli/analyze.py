@@ -29,7 +29,9 @@ def analyze(
     charting: ChartFlags,
     baseline: LimitFlags,
     reading: InputFlags,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one observation a line.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", metavar="", help="Print one observation a line.")
+    ] = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Write the chart and the alarms' pictures.")
     ] = None,
@@ -118,7 +120,11 @@ def _notes(analysis: "Analysis", design: Design, baseline: LimitFlags) -> list[s
             break
     if analysis.skipped:
         notes.append(f"Skipped for too many missing cells: {counted(analysis.skipped, 'frame')}.")
-    if analysis.events_outside:
+    if analysis.events_outside and not analysis.events_inside:
+        notes.insert(
+            0, "No event lies in the box, so every frame is empty. --events is south,north,west,east."
+        )
+    elif analysis.events_outside:
         notes.append(f"Outside the box and not counted: {counted(analysis.events_outside, 'event')}.")
     expected = (analysis.frames - analysis.learned) / design.arl0 if design.arl0 else 0
     if analysis.episodes and expected >= 1:

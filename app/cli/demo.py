@@ -17,7 +17,8 @@ def demo(
     host: Host = "127.0.0.1",
     port: Port = 8000,
     data_dir: Annotated[
-        Path | None, typer.Option(help="Keep the data here, not in a folder that is thrown away.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep the data here, not in a folder that is thrown away."),
     ] = None,
 ) -> None:
     """Run the service with three simulated streams that go wrong in turn."""

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,7 +76,21 @@ def read(files: list[Path], shape: tuple[int, int] | None, settings: dict[str, A
                 _check_shape(frame.values.shape, shape)
                 yield Sourced(frame, path, index / len(files) if len(files) > 1 else None)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{path}: {with_flags(error)}{_if_stray(path, files)}") from None
+
+
+def with_flags(error: InputError | str) -> str:
+    """A reader's message, which names `input` settings, in the words of the command line."""
+    text = re.sub(r"\b(set|needs) (channel|events|select|shape|variable)(?=[ ,;]|$)", r"\1 --\2", str(error))
+    return re.sub(r"\bset (decimal|header|index|events[\w.]+)", r"set --input's \1", text)
+
+
+def _if_stray(path: Path, files: list[Path]) -> str:
+    """For a list or a note that lies among the frames."""
+    ((usual, count),) = Counter(file.suffix for file in files).most_common(1)
+    if not usual or path.suffix == usual or 2 * count <= len(files):
+        return ""
+    return f". If it is no frame, name the others as '{path.parent / '*'}{usual}'"
 
 
 def _walk(folder: str) -> Iterator[str]:

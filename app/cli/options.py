@@ -30,17 +30,19 @@ ClearAfter = Annotated[
 class ChartFlags:
     statistic: Annotated[
         Statistic | None,
-        _chart(metavar="NAME", help=f"{', '.join(get_args(Statistic))}. Default: the first."),
+        _chart(metavar="NAME", help=f"{', '.join(get_args(Statistic))}. Default: tau_tilde."),
     ] = None
     smoothing: Annotated[
-        float | None, _chart(help="The newest frame's weight; 1 judges each alone. Default: 0.1.")
+        float | None,
+        _chart(metavar="WEIGHT", help="The newest frame's weight; 1 judges each alone. Default: 0.1."),
     ] = None
     delay: Annotated[
         str | None, _chart(metavar="ROWS,COLS", help="How far apart compared cells are. Default: 1,1.")
     ] = None
-    window: Annotated[int | None, _chart(help="Look at every delay up to this one.")] = None
+    window: Annotated[int | None, _chart(metavar="N", help="Look at every delay up to this one.")] = None
     ties: Annotated[
-        Ties | None, _chart(help="How equal values are ordered; average suits rain. Default: random.")
+        Ties | None,
+        _chart(metavar="RULE", help="For equal values: random (the default), first or, for rain, average."),
     ] = None
 
     def given(self) -> dict[str, Any]:
@@ -54,9 +56,9 @@ class ChartFlags:
 class BaselineFlags:
     """How a limit is found."""
 
-    arl0: Annotated[float | None, _limit(help="Frames between false alarms, on average. Default: 370.")] = (
-        None
-    )
+    arl0: Annotated[
+        float | None, _limit(metavar="FRAMES", help="Frames between false alarms, on average. Default: 370.")
+    ] = None
     reference: Annotated[
         list[str] | None,
         _limit(metavar="N|PATH", help="Learn what is normal from the first N frames, or from these files."),
@@ -92,8 +94,12 @@ class BaselineFlags:
 class LimitFlags(BaselineFlags):
     """The same, or a limit set by hand."""
 
-    limit: Annotated[float | None, _limit(help="Set by hand: signal this far from the centre.")] = None
-    center: Annotated[float | None, _limit(help="The centre for --limit. Default: 0.")] = None
+    limit: Annotated[
+        float | None, _limit(metavar="VALUE", help="Set by hand: signal this far from the centre.")
+    ] = None
+    center: Annotated[float | None, _limit(metavar="VALUE", help="The centre for --limit. Default: 0.")] = (
+        None
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -120,7 +126,7 @@ class InputFlags:
     select: Annotated[
         str | None, _input(metavar="I,J", help="An index for each extra axis: 0,2 or level=0.")
     ] = None
-    nodata: Annotated[float | None, _input(help="A value that marks a missing cell.")] = None
+    nodata: Annotated[float | None, _input(metavar="VALUE", help="A value that marks a missing cell.")] = None
     channel: Annotated[
         str | None, _input(metavar="NAME|N", help="red, green, blue or a band, not luminance.")
     ] = None
@@ -130,7 +136,10 @@ class InputFlags:
     events: Annotated[
         str | None, _input(metavar="S,N,W,E", help="Count a list of events in this box, on --shape.")
     ] = None
-    period: Annotated[Literal["hour", "day", "week"] | None, _input(help="One frame of events each.")] = None
+    period: Annotated[
+        Literal["hour", "day", "week"] | None,
+        _input(metavar="hour|day|week", help="One frame of events each."),
+    ] = None
     input: Annotated[str | None, _input(metavar="JSON", help="Any other `input` setting of a monitor.")] = (
         None
     )

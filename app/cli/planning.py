@@ -10,7 +10,7 @@ from app.cli.options import BaselineFlags, ChartFlags, InputFlags, LimitFlags, S
 from app.cli.terminal import counted, progress_bar, say
 from sopwatch.design import Design
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print the result as JSON.")]
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -42,8 +42,12 @@ def study(
     process: Annotated[
         str, typer.Option(metavar="JSON", help='Such as {"model": "sar", "coefficients": [0.4, 0.3, 0.1]}.')
     ] = "iid",
-    runs: Annotated[int, typer.Option(help="How many times the chart is started afresh.")] = 10_000,
-    cap: Annotated[int, typer.Option(help="A run is stopped after this many frames.")] = 100_000,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="How many times the chart is started afresh.")
+    ] = 10_000,
+    cap: Annotated[
+        int, typer.Option(metavar="FRAMES", help="A run is stopped after this many frames.")
+    ] = 100_000,
     as_json: AsJson = False,
     seed: Seed = 0,
 ) -> None:

@@ -109,6 +109,13 @@ def test_average_ties_are_proposed_for_sparse_frames_only(run):
     assert advice.propose_ties(np.full((4, 4), np.nan)) == advice.propose_ties(texture(1, 1)[0]) == "random"
 
 
+def test_a_box_that_holds_no_event_is_pointed_out(run):
+    Path("events.csv").write_text("lat,lon\n48,11\n60,11\n")
+    flags = "analyze", "events.csv", "--shape", "4x4", *INSTANT, "--events"
+    assert "No event lies in the box" in run(*flags, "10,12,47,49").out
+    assert "not counted: 1 event." in run(*flags, "47,49,10,12").out
+
+
 def test_memory_does_not_grow_with_the_pixels(run):
     def peak(frames):
         np.save(
@@ -146,13 +153,16 @@ def test_a_hostile_file_name_stays_text_in_the_terminal(run):
 def test_the_report_opens_offline_with_its_chart_and_pictures(run, missing):
     from playwright.sync_api import sync_playwright
 
-    chromium = shutil.which("chromium") or missing("no chromium on PATH")
+    from tests.ui.conftest import FLAGS, PATIENCE
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or missing("no chromium on PATH")
     name = "<img src=x onerror=alert(1)>{{ 7 }}.npy"
     np.save(name, [QUIET, LOUD, QUIET])
     assert run("analyze", name, *INSTANT, "--report", "out.html").code == 0
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
         page, events = browser.new_page(offline=True, viewport={"width": 375, "height": 700}), []
+        page.set_default_timeout(PATIENCE)
         page.on("console", lambda message: events.append(message.text))
         page.on("request", lambda request: events.append(request.url))
         page.goto(address := Path("out.html").resolve().as_uri())

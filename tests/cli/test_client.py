@@ -70,11 +70,13 @@ def test_a_frame_counts_once_through_lost_answers_and_overload(service, proxy, c
     assert len(set(proxy.keys[:6])) == 1 and proxy.keys[6] != proxy.keys[0]
 
 
-def test_retry_after_is_honoured_as_seconds_and_as_a_date(service, proxy, client, pauses):
-    later = format_datetime(datetime.now(UTC) + timedelta(seconds=100), usegmt=True)
+def test_retry_after_is_honoured_as_seconds_and_as_a_date(service, proxy, client, pauses, monkeypatch):
+    now = datetime(2020, 1, 1, tzinfo=UTC)
+    monkeypatch.setattr("sopwatch.client.datetime", SimpleNamespace(now=lambda zone: now))
+    later = format_datetime(now + timedelta(seconds=100), usegmt=True)
     proxy.script = [(429, {"Retry-After": "17"}), (503, {"Retry-After": later})]
     client.send(service.create(**INSTANT), QUIET)
-    assert pauses[0] == 17 and 20 < pauses[1] <= 100
+    assert pauses == [17, 100]
 
 
 def test_making_and_deleting_succeed_when_the_first_answer_is_lost(proxy, client):

@@ -75,6 +75,9 @@ def test_study_gives_the_run_length_of_the_library(run):
         ("analyze empty", 1, "holds no files"),
         ("analyze a.npy cut.npy --limit 1", 1, "cut.npy: the .npy file is cut off"),
         ("analyze a.npy turned.npy --limit 1", 1, "turned.npy: a frame is 8×6, not 6×8; is it transposed?"),
+        ("analyze mixed --limit 1", 1, "name the others as 'mixed/*.npy'"),
+        ("analyze events.csv", 1, "set --events to the box"),
+        ("analyze events.csv --events 0,2,0,2", 1, "needs --shape"),
         ("calibrate", 1, "--shape"),
         ("calibrate --shape 9x9 --reference 100", 1, "files of good frames"),
         ("study --shape 9x9 --process sar", 1, "coefficients"),
@@ -87,7 +90,10 @@ def test_a_mistake_is_one_line_and_an_exit_code(run, command, code, cause):
     np.save("a.npy", np.random.default_rng(1).normal(size=(60, 6, 8)))
     np.save("turned.npy", np.zeros((8, 6)))
     Path("cut.npy").write_bytes(Path("a.npy").read_bytes()[:300])
-    Path("empty").mkdir()
+    Path("events.csv").write_text("lat,lon\n1,1\n")
+    Path("empty").mkdir(), Path("mixed").mkdir()
+    for name in ("1.npy", "2.npy", "notes.txt"):
+        Path("mixed", name).write_bytes(Path("a.npy").read_bytes() if "npy" in name else b"line 3, Monday")
     ran = run(*command.split())
     assert (ran.code, ran.out, ran.err.count("\n")) == (code, "", 1)
     assert ran.err.startswith("sopwatch: ") and cause in ran.err
