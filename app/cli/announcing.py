@@ -16,11 +16,11 @@ def say_sent(path: Path, observations: list[Observation]) -> None:
     if observations[-1].signal is None:
         verdict = "kept until there is a limit"
     elif first < last:
-        verdict = f"{signals:,} signal" if signals else "quiet"
+        verdict = f"{signals:,} past the limit" if signals else "quiet"
+    elif observations[0].skipped:
+        verdict = "skipped for missing cells"
     else:
-        verdict = (
-            "skipped for missing cells" if observations[0].skipped else "signals" if signals else "quiet"
-        )
+        verdict = "past the limit" if signals else "quiet"
     say(f"{path}: {f'frame {first}' if first == last else f'frames {first} to {last}'}, {verdict}")
 
 

@@ -20,7 +20,8 @@ CREATE TABLE IF NOT EXISTS monitors (
 );
 CREATE TABLE IF NOT EXISTS files (
     monitor INTEGER, path BLOB, stamp TEXT, size INTEGER, digest TEXT, key TEXT, at REAL,
-    frames_before INTEGER, answered INTEGER, PRIMARY KEY (monitor, path)
+    frames_before INTEGER, answered INTEGER, reading TEXT, marks TEXT, sure INTEGER,
+    PRIMARY KEY (monitor, path)
 ) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS files_by_stamp ON files (monitor, stamp);
 PRAGMA user_version = {VERSION};
@@ -38,6 +39,10 @@ class Entry(NamedTuple):
     at: float
     frames_before: int | None
     answered: bool
+    # The file's frames as `Contents` knows them. Until the answer, only the first `sure` have surely counted.
+    reading: str
+    marks: str
+    sure: int
 
 
 _FIELDS = ", ".join(Entry._fields)
@@ -111,9 +116,20 @@ class Ledger:
         for path, *fields in self._run(query, [self.monitor, stamp, digest]).fetchall():
             if not os.path.exists(path) or stamp_of(os.stat(path)) != stamp:
                 entry = Entry(*fields)
-                self.put(path, entry._replace(stamp="", digest=""))
+                self.free(path, entry)
                 return entry
         return None
+
+    def smaller(self, status: os.stat_result) -> Iterator[tuple[bytes, Entry]]:
+        """What this file may have been before it grew and was renamed. Its inode may also be a reused one."""
+        query = f"SELECT path, {_FIELDS} FROM files WHERE monitor = ? AND stamp BETWEEN ? AND ? AND size < ?"
+        same_inode = f"{status.st_ino} ", f"{status.st_ino} ~"
+        for path, *fields in self._run(query, [self.monitor, *same_inode, status.st_size]).fetchall():
+            yield path, Entry(*fields)
+
+    def free(self, path: bytes, entry: Entry) -> None:
+        """The file has left this name. Its key stays, so that the next file there gets another."""
+        self.put(path, entry._replace(stamp="", digest="", answered=True, reading="", marks=""))
 
     def displace(self, path: bytes, entry: Entry) -> None:
         """Another file has taken the name. The one before may turn up under a new name, as in a rotation."""
@@ -123,7 +139,7 @@ class Ledger:
         if entry is None:
             self._run("DELETE FROM files WHERE monitor = ? AND path = ?", [self.monitor, path])
         else:
-            self._run("REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", [self.monitor, path, *entry])
+            self._run(f"REPLACE INTO files VALUES (?, ?{', ?' * len(entry)})", [self.monitor, path, *entry])
 
     def prune(self, now: float) -> None:
         """Forget old files that have left their folder. An empty folder may be a disk that is not mounted."""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from app.cli.sender import Sender
 
 _LIMIT_SECONDS = 30
+_ONLY_WITH_CREATE = "the monitor keeps its own settings; give these flags only with --create"
 
 
 @grouped
@@ -26,16 +27,27 @@ def send(
     charting: ChartFlags,
     baseline: LimitFlags,
     reading: InputFlags,
-    watch: Annotated[bool, typer.Option("--watch", help="Go on sending new files as they appear.")] = False,
-    create: Annotated[
-        bool, typer.Option("--create", help="If there is no such monitor, make it from the first file.")
+    watch: Annotated[
+        bool, typer.Option("--watch", metavar="", help="Go on sending new files as they appear.")
     ] = False,
-    url: Annotated[str, typer.Option(envvar="SOPWATCH_URL", help="The service.")] = "http://127.0.0.1:8000",
-    api_key: Annotated[str | None, typer.Option(envvar="SOPWATCH_API_KEY", metavar="KEY")] = None,
+    create: Annotated[
+        bool,
+        typer.Option(
+            "--create", metavar="", help="If there is no such monitor, make it from the first file."
+        ),
+    ] = False,
+    url: Annotated[
+        str, typer.Option(envvar="SOPWATCH_URL", metavar="URL", help="The service.")
+    ] = "http://127.0.0.1:8000",
+    api_key: Annotated[
+        str | None, typer.Option(envvar="SOPWATCH_API_KEY", metavar="KEY", help="If the service has keys.")
+    ] = None,
     clear_after: ClearAfter = None,
     seed: Seed = None,
 ) -> None:
     """Post files to a monitor of a running service. A file that it has had is not sent again.
+
+    Of a file that has grown, only the new frames are sent.
 
     The flags for the chart, the baseline and reading files describe the monitor for --create.
     """
@@ -55,21 +67,24 @@ def send(
         "seed": seed,
     }
     settings = {field: value for field, value in settings.items() if value not in (None, {})}
-    if not create and (settings or baseline != LimitFlags()):
-        raise typer.BadParameter("the monitor keeps its own settings; give these flags only with --create")
+    if not create and (settings.keys() - {"shape", "input"} or baseline != LimitFlags()):
+        raise typer.BadParameter(_ONLY_WITH_CREATE)
     for path in paths if watch else ():
         if not (os.path.exists(path) or glob.has_magic(path)):
             raise InputError(f"{path}: no such file or folder")
     found = [] if watch else files.find(paths)
 
     with Client(url, api_key, retries=1 if watch else 4) as client, open_ledger() as ledger:
-        sender = Sender(client, name, ledger, settings if create else None)
+        sender = Sender(client, name, ledger, settings, create=create)
         try:
             sender.look()
         except ClientError as error:
             if not (watch and error.temporary):
                 raise
-        _note_differences(sender, settings)
+        if other := _differences(sender, settings):
+            if not create:
+                raise typer.BadParameter(_ONLY_WITH_CREATE)
+            say(f"Note: {name} exists already and keeps its own {', '.join(other)}.", aside=True)
         if watch:
             say(f"Watching {', '.join(paths)} for monitor {name}. Ctrl-C stops.", aside=True)
             Watcher(sender, paths, baseline.reference_paths).run()
@@ -91,16 +106,14 @@ def _baseline(flags: LimitFlags, charting: ChartFlags, reading: InputFlags) -> d
     return {"kind": "iid", "marginal": flags.cells()} if flags.marginal else None
 
 
-def _note_differences(sender: "Sender", settings: dict[str, Any]) -> None:
+def _differences(sender: "Sender", settings: dict[str, Any]) -> list[str]:
     def holds(wanted: Any, found: Any) -> bool:
         if isinstance(wanted, dict) and isinstance(found, dict):
             return all(holds(value, found.get(field)) for field, value in wanted.items())
         return bool(wanted == found)
 
-    if sender.monitor:
-        own = sender.monitor.model_dump()
-        if other := [field for field, value in settings.items() if not holds(value, own[field])]:
-            say(f"Note: {sender.name} exists already and keeps its own {', '.join(other)}.", aside=True)
+    own = sender.monitor.model_dump() if sender.monitor else settings
+    return [field for field, value in settings.items() if not holds(value, own[field])]
 
 
 def _send_once(sender: "Sender", paths: list[Path]) -> None:
@@ -133,4 +146,6 @@ def _say_outcome(sender: "Sender") -> None:
     if monitor.status == "failed":
         raise InputError(f"monitor {monitor.name} found no limit: {monitor.reason}")
     progress = "" if monitor.progress is None else f" ({monitor.progress:.0%})"
+    if monitor.status == "learning":
+        progress += f"; it judges once it has {counted(monitor.baseline['frames'], 'good frame')}"
     say(f"Monitor {monitor.name} has {counted(monitor.frames, 'frame')} and is {monitor.status}{progress}.")

@@ -9,17 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from app import advice
-from app.cli import wording
+from app.cli import files, wording
+from app.cli.contents import Contents
 from app.cli.ledger import Entry, Ledger, stamp_of
 from app.cli.terminal import say
 from sopwatch.answers import Monitor, Observation
 from sopwatch.client import Client, ClientError
 from sopwatch.errors import InputError
-from sopwatch.formats import read_frames
+from sopwatch.formats import Frame, read_frames
 
 # The service remembers a key for a day, and a monitor's last 10,000.
 _KEY_SECONDS, _KEYS = 23 * 3600, 10_000
 _FILE_REFUSED = (400, 413, 415, 422)
+_GIVE_FLAGS = "this key cannot see how the monitor reads files, so give its --shape and other reading flags"
 
 
 class BadFile(InputError):
@@ -27,7 +29,10 @@ class BadFile(InputError):
 
 
 class Sender:
-    """With `settings`, a monitor that does not exist is made from the first file."""
+    """With `create`, a monitor that does not exist is made from `settings` and the first file.
+
+    Where the key may not see the monitor, the `shape` and `input` of `settings` stand in for its own.
+    """
 
     def __init__(
         self,
@@ -35,13 +40,15 @@ class Sender:
         name: str,
         ledger: Ledger,
         settings: dict[str, Any] | None = None,
+        *,
+        create: bool = False,
         clock: Callable[[], float] = time.time,
     ) -> None:
         self.client, self.name, self.ledger = client, name, ledger
         self.monitor: Monitor | None = None  # stays None with a key that may only post
         self.absent = False
         self.first_seq: int | None = None
-        self._settings, self._clock = settings, clock
+        self._settings, self._may_create, self._clock = settings or {}, create, clock
         self._frames: int | None = None
 
     def look(self) -> None:
@@ -49,7 +56,7 @@ class Sender:
         try:
             self.monitor = self.client.monitor(self.name)
         except ClientError as error:
-            if error.status == 404 and self._settings is not None:
+            if error.status == 404 and self._may_create:
                 self.monitor, self.absent = None, True
                 return
             if error.status == 404:
@@ -72,12 +79,12 @@ class Sender:
         entry = None if self.absent else self.ledger.get(_place(path))
         return bool(entry and entry.answered and entry.stamp == stamp)
 
-    def send(self, path: Path) -> list[Observation] | None:
-        """None if the monitor has had the file before."""
+    def send(self, path: Path) -> list[Observation]:
+        """Empty if the monitor has had all of the file's frames before."""
         try:
             status = path.stat()
             if self.has(path, stamp_of(status)):
-                return None
+                return []
             data = path.read_bytes()
         except OSError as error:
             raise BadFile(f"{path}: {error.strerror}") from None
@@ -89,27 +96,104 @@ class Sender:
         place, stamp, digest = _place(path), stamp_of(status), sha256(data).hexdigest()[:32]
         earlier = self.ledger.get(place)
         entry = earlier if earlier and earlier.digest == digest else self.ledger.renamed(stamp, digest)
-        if earlier and earlier.digest != digest:
-            self.ledger.displace(place, earlier)
-        if entry and entry.answered:
-            self.ledger.put(place, entry._replace(stamp=stamp))
-            return None
-        if entry and not self._safe_to_repeat(entry):
-            self.ledger.put(place, entry._replace(stamp=stamp, answered=True))
-            raise BadFile(f"{path}: it was posted long ago without an answer, and may have been counted then")
-        if not entry and earlier and earlier.answered and _grew(earlier, data):
-            raise BadFile(f"{path}: it has grown since it was sent, and its first frames would count twice")
         if not entry:
-            # By way of the earlier key, so that a latest.npy which goes dry, wet, dry is three frames.
-            key = sha256(b"\0".join([place, digest.encode(), earlier.key.encode() if earlier else b""]))
-            entry = Entry(stamp, len(data), digest, key.hexdigest(), self._clock(), self._frames, False)
-        self.ledger.put(place, entry)
-        try:
-            observations = self._post(path, data, entry.key)
-        except BadFile:
-            self.ledger.put(place, None if earlier == entry else earlier)
-            raise
+            return self._send_changed(path, status, data, digest)
+        if earlier and earlier is not entry:
+            self.ledger.displace(place, earlier)
+        if not entry.answered and self._safe_to_repeat(entry):
+            return self._post_once(path, data, entry._replace(stamp=stamp))
         self.ledger.put(place, entry._replace(stamp=stamp, answered=True))
+        if not entry.answered:
+            raise BadFile(f"{path}: it was posted long ago without an answer, and may have been counted then")
+        return []
+
+    def _send_changed(
+        self, path: Path, status: os.stat_result, data: bytes, digest: str
+    ) -> list[Observation]:
+        """Bytes that are new under this name: a new file, an overwritten one, or one that has grown."""
+        known = self.monitor.model_dump(include={"shape", "input"}) if self.monitor else self._settings
+        contents = Contents(data, known.get("shape"), known.get("input", {}))
+        place, earlier = _place(path), self._earlier(path, status, contents)
+        # By way of the earlier key, so that a latest.npy which goes dry, wet, dry is three frames.
+        key, marks = _key(place, digest, earlier.key if earlier else ""), " ".join(contents.marks)
+        when = self._clock(), self._frames
+        entry = Entry(stamp_of(status), len(data), digest, key, *when, False, contents.reading, marks, 0)
+        if not earlier:
+            return self._post_once(path, data, entry)
+
+        sent = earlier.marks.split()
+        if earlier.reading and contents.error:
+            remedy = "" if "shape" in known else f"; {_GIVE_FLAGS}"
+            raise BadFile(f"{path}: {files.with_flags(contents.error)}{remedy}")
+        if earlier.reading and len(contents.marks) > 1 and not (sent and earlier.reading == contents.reading):
+            self.ledger.put(place, entry._replace(answered=True))
+            raise BadFile(
+                f"{path}: it was read with other settings before, so its new frames cannot be told; "
+                "those that it gains from now on will be sent"
+            )
+        if contents.continues(sent):
+            if "shape" not in known:
+                raise BadFile(f"{path}: only its new frames may be sent, but {_GIVE_FLAGS}")
+            return self._send_rest(path, contents, earlier, entry)
+        if contents.repeats(sent) or _appended_to(earlier, data):
+            raise BadFile(f"{path}: frames that were sent have changed, and would count twice")
+        self.ledger.displace(place, earlier)
+        return self._post_once(path, data, entry)
+
+    def _earlier(self, path: Path, status: os.stat_result, contents: Contents) -> Entry | None:
+        """What was sent under this name. A file that grew and was then renamed brings its own entry along."""
+        place = _place(path)
+        earlier = self.ledger.get(place)
+        if not (earlier and contents.repeats(earlier.marks.split())):
+            for former, entry in self.ledger.smaller(status):
+                if contents.repeats(entry.marks.split()):
+                    self.ledger.put(place, entry)
+                    self.ledger.free(former, entry)
+                    return entry
+        return earlier
+
+    def _send_rest(self, path: Path, contents: Contents, last: Entry, whole: Entry) -> list[Observation]:
+        """The new frames go one by one, each with its own time. Until the last, the entry has no digest."""
+        observations, sent = ([], last.marks.split()) if last.answered else self._settle(path, contents, last)
+        for mark, frame in contents.after(sent):
+            last = last._replace(key=_key(_place(path), mark, last.key), digest="", sure=len(sent))
+            sent = [*sent, mark]
+            last = last._replace(marks=" ".join(sent), at=self._clock(), frames_before=self._frames)
+            observations += self._post_once(path, frame, last)
+        # A file that is being written afresh may have fewer frames for now than were sent.
+        marks = whole.marks if observations else " ".join(sent)
+        self.ledger.put(_place(path), whole._replace(marks=marks, answered=True))
+        return observations
+
+    def _settle(self, path: Path, contents: Contents, lost: Entry) -> tuple[list[Observation], list[str]]:
+        """After a request that got no answer, finds the marks of the frames that have counted.
+
+        Its bytes may be gone, so its first frame is posted under its key. The service takes that if the
+        request never arrived, and otherwise answers as before or says that the key is used.
+        """
+        marks, observations = lost.marks.split(), []
+        mark, frame = next(contents.after(marks[: lost.sure]), ("", None))
+        if frame and mark == marks[lost.sure] and self._safe_to_repeat(lost):
+            try:
+                observations, marks = self._post(path, frame, lost.key), marks[: lost.sure + 1]
+            except BadFile as error:
+                if "Idempotency-Key" not in str(error):
+                    raise
+        else:
+            say(f"Note: {path} was posted without an answer; those frames are not repeated.", aside=True)
+        self.ledger.put(_place(path), lost._replace(digest="", marks=" ".join(marks), answered=True))
+        return observations, marks
+
+    def _post_once(self, path: Path, body: bytes | Frame, entry: Entry) -> list[Observation]:
+        place = _place(path)
+        before = self.ledger.get(place)
+        self.ledger.put(place, entry._replace(answered=False))
+        try:
+            observations = self._post(path, body, entry.key)
+        except BadFile:
+            self.ledger.put(place, None if before and before.key == entry.key else before)
+            raise
+        self.ledger.put(place, entry._replace(answered=True))
         return observations
 
     def _safe_to_repeat(self, entry: Entry) -> bool:
@@ -121,9 +205,9 @@ class Sender:
         )
         return since == 0 or (self._clock() - entry.at < _KEY_SECONDS and (since or 0) < _KEYS)
 
-    def _post(self, path: Path, data: bytes, key: str | None) -> list[Observation]:
+    def _post(self, path: Path, body: bytes | Frame, key: str | None) -> list[Observation]:
         try:
-            observations = self.client.send(self.name, data, idempotency_key=key)
+            observations = self.client.send(self.name, body, idempotency_key=key)
         except ClientError as error:
             if error.status in _FILE_REFUSED:
                 raise BadFile(f"{path}: {error.detail}") from None
@@ -133,16 +217,17 @@ class Sender:
         return observations
 
     def _create(self, path: Path, data: bytes) -> None:
-        settings = dict(self._settings or {})
+        settings = dict(self._settings)
         shape = settings.pop("shape", None)
         try:
             grid = next(read_frames(data, shape=shape, **settings.get("input", {}))).values
         except InputError as error:
-            raise BadFile(f"{path}: {error}") from None
+            raise BadFile(f"{path}: {files.with_flags(error)}") from None
         rows, columns = shape or grid.shape
         try:
             self.client.create_monitor(self.name, (rows, columns), **settings)
-            say(f"Made monitor {self.name} for {rows}×{columns} frames. See it at {self.client.url}/")
+            page = f"{self.client.url}/#/monitors/{self.name}"
+            say(f"Made monitor {self.name} for {rows}×{columns} frames. See it at {page}")
         except ClientError as error:
             if error.status != 409:  # else another sender was quicker
                 raise
@@ -157,5 +242,9 @@ def _place(path: str | Path) -> bytes:
     return os.fsencode(os.path.join(os.path.realpath(folder), name))
 
 
-def _grew(earlier: Entry, data: bytes) -> bool:
+def _key(place: bytes, content: str, earlier_key: str) -> str:
+    return sha256(b"\0".join([place, content.encode(), earlier_key.encode()])).hexdigest()
+
+
+def _appended_to(earlier: Entry, data: bytes) -> bool:
     return len(data) > earlier.size and sha256(data[: earlier.size]).hexdigest()[:32] == earlier.digest

@@ -1,7 +1,6 @@
 import re
 import tempfile
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from app.cli import demo_feed
 from app.cli.demo_streams import STREAMS
 from app.settings import Settings
 from app.stores import Stores
-from tests.harness import INSTANT, QUIET, Service, wait_for
+from tests.harness import INSTANT, LOUD, QUIET, Service, wait_for
 
 KEY = "a-key-that-is-long-enough-for-a-test"
 
@@ -68,6 +67,10 @@ def test_send_works_with_a_key_that_may_only_post(demo, run):
     for again in (key, KEY):
         assert "not again" in run(*command, "--api-key", again).out
 
+    np.save("1.npy", [QUIET, LOUD])
+    assert "give its --shape" in run(*command, "--api-key", key).err
+    assert run(*command, "--api-key", key, "--shape", "4x4").out == "1.npy: frame 2, past the limit\n"
+
 
 def test_without_a_data_folder_the_demo_touches_no_real_data(run, monkeypatch, tmp_path):
     monkeypatch.setenv("SOPWATCH_DATA_DIR", str(tmp_path / "real"))
@@ -78,5 +81,5 @@ def test_without_a_data_folder_the_demo_touches_no_real_data(run, monkeypatch, t
     served = []
     monkeypatch.setattr("app.serving.server.serve", lambda settings, *_, **__: served.append(settings))
     assert run("demo", "--port", 0).code == 0
-    assert served[0].redis_url is None and served[0].data_dir.parent == Path(tempfile.gettempdir())
+    assert served[0].redis_url is None and served[0].data_dir.parent.samefile(tempfile.gettempdir())
     assert not served[0].data_dir.exists()

@@ -1,11 +1,14 @@
+import json
+import math
 import os
 import sqlite3
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import count
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pytest
 
@@ -17,16 +20,18 @@ from tests.cli.proxy import HANG_UP, LOSE_ANSWER
 from tests.harness import INSTANT, LOUD, QUIET, SOPWATCH, npy, wait_for
 
 DAY = 86_400
+WRITES = count(1)
 
 
 @pytest.fixture
 def name(service):
     Path("in").mkdir()
-    return service.create(**INSTANT)
+    return service.create(**INSTANT, input={"variable": "rain"})
 
 
 @pytest.fixture
-def send(run, service):
+def send(run, service, monkeypatch):
+    monkeypatch.setattr("app.cli.send._LIMIT_SECONDS", math.inf)  # other tests' calibrations may be ahead
     return lambda *arguments: run("send", *arguments, "--url", service.url)
 
 
@@ -52,7 +57,37 @@ def watch(sender):
 
 def put(file, grid=QUIET):
     (path := Path("in", file)).write_bytes(grid if isinstance(grid, bytes) else npy(grid))
+    return touched(path)
+
+
+def touched(path):
+    """Two quick writes can get one time from the file system."""
+    os.utime(path, (0, next(WRITES)))
     return path
+
+
+def append(file, *grids, kind="NETCDF4"):
+    """To a netCDF file of hourly frames from the start of 2020."""
+    path = Path("in", file)
+    with netCDF4.Dataset(path, "a" if path.exists() else "w", format=kind) as dataset:
+        if not dataset.dimensions:
+            for axis, length in zip(("time", "y", "x"), (None, *grids[0].shape), strict=True):
+                dataset.createDimension(axis, length)
+            dataset.createVariable("time", "f8", "time").units = "hours since 2020-01-01"
+            for variable in ("rain", "quality"):
+                dataset.createVariable(variable, "f4", ("time", "y", "x"))
+        for hour, grid in enumerate(grids, len(dataset["time"])):
+            dataset["time"][hour], dataset["rain"][hour], dataset["quality"][hour] = hour, grid, 1
+    return touched(path)
+
+
+def timed(*hours):
+    frames = [{"values": QUIET.tolist(), "observed_at": f"2020-01-01T{hour:02}:00"} for hour in hours]
+    return json.dumps(frames).encode()
+
+
+def hours(service, name):
+    return [int(each["observed_at"][11:13]) for each in service.history(name)]
 
 
 def signals(service, name):
@@ -107,12 +142,84 @@ def test_a_monitor_that_is_made_again_gets_the_files_again(send, service, name):
     assert signals(service, name) == [False]
 
 
-def test_an_overwritten_file_is_a_new_frame_but_a_grown_one_is_refused(sender, service, name):
-    for grid in (QUIET, LOUD, QUIET, line := f"{QUIET.tolist()}\n".encode()):
+def test_an_overwritten_file_is_new_even_if_it_is_as_flat_as_before(sender, service, name):
+    for grid in (QUIET, LOUD, QUIET, str(QUIET.tolist()).encode(), [QUIET + 1, LOUD], [QUIET + 1, QUIET]):
         sender().send(put("latest", grid))
-    with pytest.raises(BadFile, match="has grown"):
-        sender().send(put("latest", line * 2))
-    assert signals(service, name) == [False, True, False, False]
+    assert signals(service, name) == [False, True, False, False, False, True, False, False]
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_watching_a_netcdf_that_grows_counts_each_frame_once_at_its_time(watch, service, name, kind):
+    for grids in ([QUIET], [LOUD, QUIET], [], [QUIET, LOUD]):
+        append("rain.nc", *grids, kind=kind)
+        watch(3)
+    assert signals(service, name) == [False, True, False, False, True]
+    assert hours(service, name) == [0, 1, 2, 3, 4]
+
+
+def test_a_growing_file_gives_the_numbers_of_the_whole_one_with_crop_and_nodata(send, service, name):
+    reading = {"variable": "rain", "crop": [2, 6, 1, 5], "nodata": 3}
+    grown, whole = (service.create(**INSTANT, input=reading) for _ in range(2))
+    for grid in np.random.default_rng(1).integers(0, 20, (4, 7, 8)):
+        assert send(grown, append("rain.nc", grid)).code == 0
+    send(whole, "in")
+    found, expected = ([each | {"alarm_id": 0} for each in service.history(one)] for one in (grown, whole))
+    assert found == expected and len(found) == 4 and any(each["missing_share"] for each in found[1:])
+
+
+def test_a_stack_without_times_may_grow_but_not_change(sender, service, name):
+    for stack in ([QUIET], [QUIET, QUIET], [QUIET, QUIET, LOUD, QUIET]):
+        sender().send(put("stack.npy", stack))
+    with pytest.raises(BadFile, match="would count twice"):
+        sender().send(put("stack.npy", [QUIET, LOUD, QUIET, QUIET, QUIET]))
+    assert signals(service, name) == [False, False, True, False]
+
+
+def test_of_a_window_that_moves_on_only_the_new_times_are_sent(sender, service, name):
+    for window in ((0, 1, 2), (1, 2, 3), (1,), (2, 3, 4, 5)):
+        sender().send(put("latest.json", timed(*window)))
+    assert hours(service, name) == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_list_of_events_may_gain_days_but_a_day_that_was_sent_may_not_gain_events(send, service, name):
+    box = {"south": 0, "north": 4, "west": 0, "east": 4, "period": "day"}
+    name, text = service.create(**INSTANT, input={"events": box}), b"date,lat,lon\n"
+    for day, code in ((1, 0), (1, 1), (2, 1)):
+        assert send(name, put("one.csv", text := text + b"2020-01-0%d,1,1\n" % day)).code == code
+    text = b"date,lat,lon\n"
+    for day, code in ((2, 0), (4, 0), (4, 1)):
+        assert send(name, put("two.csv", text := text + b"2020-01-0%d,1,1\n" % day)).code == code
+    assert [each["observed_at"][8:10] for each in service.history(name)] == ["01", "02", "03", "04"]
+
+
+@pytest.mark.parametrize("first", [LOSE_ANSWER, HANG_UP, None])
+@pytest.mark.parametrize("second", [LOSE_ANSWER, HANG_UP])
+def test_a_file_that_grows_while_answers_are_lost_counts_once(sender, proxy, service, name, first, second):
+    for frames, fault in ((2, first), (4, second), (5, None)):
+        proxy.script = [fault]
+        with pytest.raises(sw.ClientError) if fault else nullcontext():
+            sender().send(put("day.json", timed(*range(frames))))
+    assert hours(service, name) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("older", ["a.nc", "z.nc"])
+def test_a_file_that_grows_and_is_then_rotated_counts_once(send, service, name, older):
+    send(name, append("latest.nc", QUIET, QUIET))
+    append("latest.nc", QUIET).rename(f"in/{older}")
+    append("latest.nc", LOUD)
+    assert send(name, "in").code == 0 and sorted(signals(service, name)) == [False, False, False, True]
+
+
+def test_a_growing_file_is_passed_over_once_if_the_monitor_reads_it_otherwise(send, service, name):
+    send(name, append("rain.nc", LOUD))
+    service.call("PATCH", f"/v1/monitors/{name}", {"input": {"variable": "quality"}})
+    assert "other settings" in send(name, append("rain.nc", LOUD)).err
+    assert send(name, append("rain.nc", LOUD)).code == 0 and hours(service, name) == [0, 2]
+
+
+def test_reading_flags_that_are_not_the_monitors_are_refused(send, service, name):
+    ran = send(name, put("1.npy"), "--nodata", 0)
+    assert ran.code == 2 and "only with --create" in ran.err and signals(service, name) == []
 
 
 @pytest.mark.parametrize(("older", "grid"), [("a.npy", QUIET), ("z.npy", LOUD)])
@@ -125,7 +232,7 @@ def test_a_rotated_file_is_known_under_its_new_name(send, service, name, older, 
 
 def test_the_ledger_outlasts_the_memory_of_the_service(sender, proxy):
     sender().send(path := put("1.npy"))
-    assert sender(days=400).send(path) is None and len(proxy.keys) == 1
+    assert sender(days=400).send(path) == [] and len(proxy.keys) == 1
 
 
 @pytest.mark.parametrize(("fault", "days"), [(LOSE_ANSWER, 0), (HANG_UP, 0), (HANG_UP, 2)])
