@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from sopwatch.design import Ties
-from sopwatch.kernels.bits import tie_keys
+from sopwatch.kernels.keys import tie_keys
 from sopwatch.kernels.squares import frame_salt
 
 # Each statistic as weights on the four scores: type 1, type 3, diagonal, axis.

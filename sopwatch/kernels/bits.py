@@ -3,19 +3,21 @@
 They use LLVM's portable vector types, so they become AVX, NEON or plain code as the machine allows.
 """
 
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import extending, int64, types
+from numba.core import cgutils
 
 from sopwatch.grids import NATIVE_DTYPES
 
 intrinsic: Any = extending.intrinsic  # Its own type does not drop the first argument.
 
-_WORD, _KEY = ir.IntType(64), ir.IntType(32)
-_KEYS = ir.VectorType(_KEY, 64)
-_SPREAD, _MIX_1, _MIX_2 = 0x9E3779B1, 0x7FEB352D, 0x846CA68B
+WORD, _INDEX = ir.IntType(64), ir.IntType(32)
+_PLACES, _BYTES = ir.VectorType(_INDEX, 32), ir.VectorType(ir.IntType(8), 32)
 
 
 @intrinsic
@@ -28,7 +30,7 @@ def shift_pair(_: Any, high: Any, low: Any, shift: Any) -> Any:
     """The 64 bits that start `shift % 64` bits into `low` and go on in `high`."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        funnel = builder.module.declare_intrinsic("llvm.fshr", [_WORD], ir.FunctionType(_WORD, [_WORD] * 3))
+        funnel = builder.module.declare_intrinsic("llvm.fshr", [WORD], ir.FunctionType(WORD, [WORD] * 3))
         return builder.call(funnel, args)
 
     return int64(int64, int64, int64), emit
@@ -38,91 +40,138 @@ def shift_pair(_: Any, high: Any, low: Any, shift: Any) -> Any:
 def compare_cells(_: Any, address: Any, kind: Any, first: Any, second: Any) -> Any:
     """`x[first + i] <= x[second + i]` and `>=` in bit i, for an array of `NATIVE_DTYPES[kind]` at `address`.
 
-    Both bits are set for a tie, and neither where a cell is NaN. The dtype is chosen at run time,
-    so that one compiled kernel reads them all. Nothing checks the bounds.
+    Both bits are set for a tie, and neither where a cell is NaN. Nothing checks the bounds.
     """
     result = types.UniTuple(int64, 2)
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        blocks = [builder.append_basic_block() for _ in NATIVE_DTYPES]
-        done = builder.append_basic_block()
-        switch = builder.switch(args[1], blocks[0])
-        builder.position_at_end(done)
-        words = [builder.phi(_WORD), builder.phi(_WORD)]
-        for number, (dtype, block) in enumerate(zip(NATIVE_DTYPES, blocks, strict=True)):
-            switch.add_case(_WORD(number), block)
-            builder.position_at_end(block)
-            for word, found in zip(words, _compare(builder, dtype, args[0], args[2:]), strict=True):
-                word.add_incoming(found, block)
-            builder.branch(done)
-        builder.position_at_end(done)
+        words = _by_dtype(builder, args[1], lambda dtype: _compare(builder, dtype, args[0], args[2:]))
         return context.make_tuple(builder, result, words)
 
     return result(int64, int64, int64, int64), emit
 
 
-def _compare(builder: Any, dtype: np.dtype, address: Any, starts: Any) -> list[Any]:
-    cell = {"f4": ir.FloatType(), "f8": ir.DoubleType()}.get(dtype.str[1:], ir.IntType(8 * dtype.itemsize))
-    compare = {"u": builder.icmp_unsigned, "i": builder.icmp_signed, "f": builder.fcmp_ordered}[dtype.kind]
-    # 64 bytes at a time: LLVM packs longer vectors of flags with slower instructions.
-    vector, words = ir.VectorType(cell, 64 // dtype.itemsize), [_WORD(0), _WORD(0)]
-    origins = [builder.add(address, builder.mul(start, _WORD(dtype.itemsize))) for start in starts]
-    for piece in range(dtype.itemsize):
-        places = (
-            builder.inttoptr(builder.add(origin, _WORD(64 * piece)), vector.as_pointer())
-            for origin in origins
-        )
-        left, right = (builder.load(place, align=1, typ=vector) for place in places)
-        for index, relation in enumerate(("<=", ">=")):
-            bits = _as_word(builder, compare(relation, left, right))
-            words[index] = builder.or_(words[index], builder.shl(bits, _WORD(piece * vector.count)))
+@intrinsic
+def compare_words(
+    _: Any, address: Any, kind: Any, first: Any, offset: Any, count: Any, target: Any, stride: Any
+) -> Any:
+    """`compare_cells` for `count` words in a row, with the dtype chosen once and not for each.
+
+    Writes three rows of words, `stride` bytes apart: rises or ties, ties, and pairs without a NaN.
+    Returns the bits that are set throughout the last.
+    """
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        address, kind, first, offset, count, target, stride = args
+        common = cgutils.alloca_once(builder, WORD)
+        builder.store(WORD(-1), common)
+
+        def compare(dtype: np.dtype) -> list[Any]:
+            with cgutils.for_range(builder, count) as loop:
+                at = builder.add(first, builder.mul(loop.index, WORD(64)))
+                rises, falls = _compare(builder, dtype, address, (at, builder.add(at, offset)))
+                place, present = (
+                    builder.add(target, builder.mul(loop.index, WORD(8))),
+                    builder.or_(rises, falls),
+                )
+                for word in (rises, builder.and_(rises, falls), present):
+                    builder.store(word, builder.inttoptr(place, WORD.as_pointer()))
+                    place = builder.add(place, stride)
+                builder.store(builder.and_(builder.load(common), present), common)
+            return [builder.load(common)]
+
+        return _by_dtype(builder, kind, compare)[0]
+
+    return int64(*[int64] * 7), emit
+
+
+@intrinsic
+def count_missing(_: Any, address: Any, kind: Any, first: Any, count: Any) -> Any:
+    """The NaN among `x[first : first + 64 * count]`, for an array as in `compare_cells`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        def add_up(dtype: np.dtype) -> list[Any]:
+            if dtype.kind != "f":
+                return [WORD(0)]
+            lanes = 32 // dtype.itemsize
+            sums = cgutils.alloca_once(
+                builder, ir.VectorType(ir.IntType(8 * dtype.itemsize), lanes), zfill=True
+            )
+            with cgutils.for_range(builder, args[3]) as loop:
+                at = builder.add(args[2], builder.mul(loop.index, WORD(64)))
+                for number in range(2 * dtype.itemsize):
+                    cells = _load(builder, dtype, args[0], at, number)
+                    flags = _widen(builder, builder.fcmp_unordered("uno", cells, cells))
+                    builder.store(builder.sub(builder.load(sums), flags), sums)
+            each = [builder.extract_element(builder.load(sums), _INDEX(lane)) for lane in range(lanes)]
+            return [builder.zext(reduce(builder.add, each), WORD)]
+
+        return _by_dtype(builder, args[1], add_up)[0]
+
+    return int64(*[int64] * 4), emit
+
+
+def _by_dtype(builder: Any, kind: Any, emit: Callable[[np.dtype], list[Any]]) -> list[Any]:
+    """The words that `emit` gives for a dtype chosen at run time, so that one compiled kernel reads all."""
+    blocks, done = [builder.append_basic_block() for _ in NATIVE_DTYPES], builder.append_basic_block()
+    switch, found = builder.switch(kind, blocks[0]), []
+    for number, (dtype, block) in enumerate(zip(NATIVE_DTYPES, blocks, strict=True)):
+        switch.add_case(WORD(number), block)
+        builder.position_at_end(block)
+        found.append((emit(dtype), builder.block))
+        builder.branch(done)
+    builder.position_at_end(done)
+    words = [builder.phi(WORD) for _ in found[0][0]]
+    for own, block in found:
+        for word, value in zip(words, own, strict=True):
+            word.add_incoming(value, block)
     return words
 
 
-def _as_word(builder: Any, flags: Any) -> Any:
+def _load(builder: Any, dtype: np.dtype, address: Any, start: Any, number: int) -> Any:
+    """That vector of 32 bytes, counted from cell `start`."""
+    cell = {"f4": ir.FloatType(), "f8": ir.DoubleType()}.get(dtype.str[1:], ir.IntType(8 * dtype.itemsize))
+    vector = ir.VectorType(cell, 32 // dtype.itemsize)
+    place = builder.add(builder.add(address, builder.mul(start, WORD(dtype.itemsize))), WORD(32 * number))
+    return builder.load(builder.inttoptr(place, vector.as_pointer()), align=1, typ=vector)
+
+
+def _compare(builder: Any, dtype: np.dtype, address: Any, starts: Any) -> list[Any]:
+    """The two words of `compare_cells`.
+
+    A flag fills all the bytes of its cell. Vector k keeps byte k of each, so 32 cells blend into one
+    vector, which is then put in order. That takes fewer shuffles than narrowing each, as LLVM would.
+    """
+    compare = {"u": builder.icmp_unsigned, "i": builder.icmp_signed, "f": builder.fcmp_ordered}[dtype.kind]
+    size, cells = dtype.itemsize, 32 // dtype.itemsize
+
+    def blend(first: int, bit: int) -> list[Any]:
+        """Depth first, so that few vectors are alive at once."""
+        if bit == size:
+            left, right = (_load(builder, dtype, address, start, first) for start in starts)
+            flags = (compare(relation, left, right) for relation in ("<=", ">="))
+            return [builder.bitcast(_widen(builder, some), _BYTES) for some in flags]
+        chosen = _PLACES([byte + 32 * bool(byte & bit) for byte in range(32)])
+        halves = zip(blend(first, 2 * bit), blend(first + bit, 2 * bit), strict=True)
+        return [builder.shuffle_vector(one, other, chosen) for one, other in halves]
+
+    order = _PLACES([cell % cells * size + cell // cells for cell in range(32)])
+    words = [WORD(0), WORD(0)]
+    for half in range(2):
+        for index, flags in enumerate(blend(half * size, 1)):
+            ordered = builder.shuffle_vector(flags, flags, order)
+            bits = as_word(builder, builder.icmp_signed("<", ordered, _BYTES(None)))
+            words[index] = builder.or_(words[index], builder.shl(bits, WORD(32 * half)))
+    return words
+
+
+def _widen(builder: Any, flags: Any) -> Any:
+    """Flags as 32 bytes of integers that are 0 or -1."""
+    return builder.sext(flags, ir.VectorType(ir.IntType(256 // flags.type.count), flags.type.count))
+
+
+def as_word(builder: Any, flags: Any) -> Any:
     # The empty assembly hides where the word came from. Otherwise LLVM carries separate flags from one
     # block to the next, which is ten times slower.
-    word = builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), _WORD)
-    return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", [word], side_effect=False)
-
-
-@intrinsic
-def compare_keys(_: Any, salt: Any, first: Any, second: Any) -> Any:
-    """`keys[first + i] < keys[second + i]` in bit i, for the keys that `tie_keys` lists."""
-
-    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return _as_word(builder, builder.icmp_signed("<", *(_keys(builder, args[0], at) for at in args[1:])))
-
-    return int64(int64, int64, int64), emit
-
-
-@intrinsic
-def store_keys(_: Any, salt: Any, first: Any, address: Any) -> Any:
-    """Write `keys[first : first + 64]` to `address`, for comparing them more than once."""
-
-    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        builder.store(
-            _keys(builder, args[0], args[1]), builder.inttoptr(args[2], _KEYS.as_pointer()), align=1
-        )
-        return context.get_dummy_value()
-
-    return types.void(int64, int64, int64), emit
-
-
-def _keys(builder: Any, salt: Any, start: Any) -> Any:
-    def everywhere(word: Any) -> Any:
-        one = builder.insert_element(_KEYS(None), builder.trunc(word, _KEY), _KEY(0))
-        return builder.shuffle_vector(one, one, _KEYS(None))
-
-    key = everywhere(builder.add(builder.mul(start, _WORD(_SPREAD)), salt))
-    key = builder.add(key, _KEYS([cell * _SPREAD % 2**32 for cell in range(64)]))
-    key = builder.mul(builder.xor(key, builder.lshr(key, _KEYS([16] * 64))), _KEYS([_MIX_1] * 64))
-    key = builder.xor(key, everywhere(builder.lshr(salt, _WORD(32))))
-    return builder.mul(builder.xor(key, builder.lshr(key, _KEYS([15] * 64))), _KEYS([_MIX_2] * 64))
-
-
-def tie_keys(salt: int, shape: tuple[int, ...]) -> np.ndarray:
-    """The key of each cell. Every step can be undone, so no two cells of a frame get the same key."""
-    key = np.arange(np.prod(shape), dtype=np.uint32) * np.uint32(_SPREAD) + np.uint32(salt % 2**32)
-    key = (key ^ key >> 16) * np.uint32(_MIX_1) ^ np.uint32((salt >> 32) % 2**32)
-    return ((key ^ key >> 15) * np.uint32(_MIX_2)).view(np.int32).reshape(shape)
+    word = builder.zext(builder.bitcast(flags, ir.IntType(flags.type.count)), WORD)
+    return builder.asm(ir.FunctionType(WORD, [WORD]), "", "=r,0", [word], side_effect=False)

@@ -14,7 +14,8 @@ from numba import int64, types
 from sopwatch.design import Ties
 from sopwatch.grids import NATIVE_DTYPES
 from sopwatch.kernels import kernel, part
-from sopwatch.kernels.bits import compare_cells, compare_keys, intrinsic
+from sopwatch.kernels.bits import compare_cells, intrinsic
+from sopwatch.kernels.keys import compare_keys
 from sopwatch.kernels.squares import frame_salt
 
 SCORES = 4

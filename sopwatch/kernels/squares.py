@@ -23,7 +23,14 @@ import numpy as np
 from sopwatch.design import Ties
 from sopwatch.grids import NATIVE_DTYPES
 from sopwatch.kernels import kernel, part
-from sopwatch.kernels.bits import compare_cells, count_bits, shift_pair, store_keys
+from sopwatch.kernels.bits import (
+    compare_cells,
+    compare_words,
+    count_bits,
+    count_missing,
+    shift_pair,
+)
+from sopwatch.kernels.keys import store_keys
 
 # The columns of a tally. Scores are summed in twelfths, less their mean for independent cells, so that they
 # are whole numbers. SIDES and CORNERS count pairs of complete squares that share a side or only a corner;
@@ -108,8 +115,10 @@ def _tally(
         salt = frame_salt(seed, seq + number)
         for first in range(0, words, strip):
             count = min(strip, words - first)
+            known = 2 * ahead if first else 0
+            _carry_over(planes, strip, known)
             sums[number, 0, MISSING] += _compare_strip(
-                frame, pairs, 64 * first, count, count + 2 * ahead, planes
+                frame, pairs, 64 * first, known, count + 2 * ahead, planes
             )
             if rule == _RANDOM:
                 _break_ties(planes, pairs, 64 * first, min(count + ahead, words - first), ahead, salt, keys)
@@ -119,7 +128,10 @@ def _tally(
                 for word in range(count + ahead):
                     complete[word] = present[word] & _read(present, word, square[0])
                 averaged = -1 if rule == _AVERAGE else 0
-                _count_types(planes, square, complete, count, averaged, totals)
+                if averaged:
+                    _average_types(planes, square, complete, count, totals)
+                else:
+                    _count_types(planes, square, complete, count, totals)
                 if len(square) > 4:
                     _count_directions(planes, square, complete, count, averaged, totals)
                 if kind >= _FIRST_FLOAT:
@@ -130,28 +142,39 @@ def _tally(
 
 
 @part
+def _carry_over(planes: np.ndarray, strip: int, words: int) -> None:
+    """Move what the last strip compared beyond its end to the front."""
+    for pair in range(len(planes)):
+        for plane in range(3):
+            for word in range(words):
+                planes[pair, plane, word] = planes[pair, plane, strip + word]
+
+
+@part
 def _compare_strip(
-    frame: tuple, pairs: np.ndarray, start: int, own: int, words: int, planes: np.ndarray
+    frame: tuple, pairs: np.ndarray, start: int, known: int, words: int, planes: np.ndarray
 ) -> int:
-    """Fill `words` of each plane from cell `start`. Returns the missing cells in the first `own` words."""
+    """Fill words `known` to `words` of planes that begin at cell `start`. Returns their missing cells."""
     address, kind, readable, cells, columns = frame
     missing = 0
-    for first in range(0, words, _WORDS_AT_ONCE):
+    for first in range(known, words, _WORDS_AT_ONCE):
         last, all_present = min(first + _WORDS_AT_ONCE, words), -1
         for pair in range(len(pairs)):
             offset = pairs[pair, 0]
             plane = planes[pair]
             inside = max(first, min(last, (min(readable - offset, cells + 63) - start) >> 6))
-            for word in range(first, inside):
-                at = start + 64 * word
-                all_present &= _store(plane, word, compare_cells(address, kind, at, at + offset))
+            at, target = start + 64 * first, np.int64(plane.ctypes.data) + 8 * first
+            all_present &= compare_words(address, kind, at, offset, inside - first, target, plane.strides[0])
             for word in range(inside, last):
                 at = start + 64 * word
                 compared = _compare(address, kind, readable, at, offset) if at < cells else (0, 0)
                 all_present &= _store(plane, word, compared)
         if kind >= _FIRST_FLOAT and all_present != -1:
-            for at in range(start + 64 * first, start + 64 * min(last, own), 64):
-                missing += count_bits(~_compare(address, kind, readable, at, 0)[0] & _low_bits(cells - at))
+            at, end = start + 64 * first, min(start + 64 * last, cells)
+            whole = max(end - at, 0) >> 6
+            missing, at = missing + count_missing(address, kind, at, whole), at + 64 * whole
+            if at < end:
+                missing += count_bits(~_compare(address, kind, readable, at, 0)[0] & _low_bits(end - at))
     for pair in range(len(pairs)):
         right, present = pairs[pair, 1], planes[pair, _PRESENT]
         if right:
@@ -201,17 +224,34 @@ def _break_ties(
                         filled = True
                     at = 64 * (word - first)
                     rises, _ = compare_cells(address, _KEY_KIND, at, at + pairs[pair, 0])
-                    planes[pair, _RISES, slot] ^= tied & ~rises
+                    planes[pair, _RISES, slot] &= rises | ~tied
 
 
 @part
 def _count_types(
-    planes: np.ndarray,
-    square: np.ndarray,
-    complete: np.ndarray,
-    words: int,
-    averaged: int,
-    totals: np.ndarray,
+    planes: np.ndarray, square: np.ndarray, complete: np.ndarray, words: int, totals: np.ndarray
+) -> None:
+    down, right, rows, columns = square[0], square[1], planes[square[2]], planes[square[3]]
+    squares = tied = ones = threes = 0
+    for word in range(words):
+        ab, ab_tied = _sign(rows, word, 0)
+        cd, cd_tied = _sign(rows, word, down)
+        ac, ac_tied = _sign(columns, word, 0)
+        bd, bd_tied = _sign(columns, word, right)
+        whole = complete[word]
+        squares += count_bits(whole)
+        tied += count_bits(whole & (ab_tied | cd_tied | ac_tied | bd_tied))
+        ones += count_bits(whole & ~((ab ^ cd) | (ac ^ bd)))
+        threes += count_bits(whole & (ab ^ cd) & (ac ^ bd))
+    totals[TYPE_1] += 12 * ones - 4 * squares
+    totals[TYPE_3] += 12 * threes - 4 * squares
+    totals[SQUARES] += squares
+    totals[TIED] += tied
+
+
+@part
+def _average_types(
+    planes: np.ndarray, square: np.ndarray, complete: np.ndarray, words: int, totals: np.ndarray
 ) -> None:
     down, right, rows, columns = square[0], square[1], planes[square[2]], planes[square[3]]
     squares = tied = singles = fourfold = corners = 0
@@ -223,10 +263,7 @@ def _count_types(
         whole = complete[word]
         squares += count_bits(whole)
         tied += count_bits(whole & (ab_tied | cd_tied | ac_tied | bd_tied))
-        rows_sure, columns_sure = (
-            whole & ~((ab_tied | cd_tied) & averaged),
-            whole & ~((ac_tied | bd_tied) & averaged),
-        )
+        rows_sure, columns_sure = whole & ~(ab_tied | cd_tied), whole & ~(ac_tied | bd_tied)
         singles += _sum_signs(ab ^ cd, rows_sure) + _sum_signs(ac ^ bd, columns_sure)
         fourfold += _sum_signs(ab ^ cd ^ ac ^ bd, rows_sure & columns_sure)
         corners += count_bits(whole & ~(rows_sure | columns_sure))

@@ -7,9 +7,9 @@ from sopwatch import Chart, autocorrelation
 from sopwatch.charts import scorer_for
 from sopwatch.grids import NATIVE_DTYPES
 from sopwatch.kernels import squares
-from sopwatch.kernels.bits import tie_keys
 from sopwatch.kernels.chains import steps_to_leave
 from sopwatch.kernels.correlations import correlations
+from sopwatch.kernels.keys import tie_keys
 from sopwatch.kernels.runs import climb, end_runs
 from sopwatch.patterns import all_orders, square_scores
 from tests.library import naive

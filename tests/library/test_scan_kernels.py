@@ -9,7 +9,7 @@ import sopwatch as sw
 from sopwatch.charts.scan.baseline import Baseline
 from sopwatch.charts.scan.layout import Layout
 from sopwatch.grids import NATIVE_DTYPES
-from sopwatch.kernels.bits import tie_keys
+from sopwatch.kernels.keys import tie_keys
 from sopwatch.kernels.scan import BIN_EDGES, BINS, block_sums, count_lengths, smooth_maps
 from sopwatch.kernels.squares import frame_salt
 from tests.library import naive
