@@ -17,7 +17,8 @@ from app.stores import Stores, Table
 from app.studies import tables as studies
 from app.webhooks import tables as webhooks
 
-FEATURES = (access, alarms, calibrations, monitors, observations, studies, webhooks)
+# Importing them puts their tables into the metadata.
+_FEATURES = (access, alarms, calibrations, monitors, observations, studies, webhooks)
 METADATA = Table.metadata
 
 

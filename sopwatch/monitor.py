@@ -6,8 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from sopwatch.charts import SCORERS, scorer_for
-from sopwatch.charts.base import THIRDS, Region
-from sopwatch.charts.whole_frame import fitted
+from sopwatch.charts.base import Region
 from sopwatch.design import Chart, Design, check_shape
 from sopwatch.grids import as_grid, check_grid_shape, check_seed
 
@@ -55,9 +54,6 @@ class Stepper:
         self._seed = check_seed(seed)
         self._limit: float | None = design.limit
         self._center: float | None = design.center
-        self.baseline_frequencies = THIRDS
-        if "frequencies" in design.fit:
-            self.baseline_frequencies = tuple(fitted(design.fit, "frequencies", (3,)).tolist())
 
     @classmethod
     def provisional(cls, chart: Chart, shape: tuple[int, int], seed: int, *, iid: bool) -> Self:

@@ -11,13 +11,12 @@ from app.frames import multipart
 from app.frames.intake import Intake, Posted
 from app.observations.schemas import Observation
 from app.web import problems
-from app.web.fields import NAME, Time
+from app.web.fields import NAME, Time, is_name
 from sopwatch.errors import InputError, TooLargeError
 
 router = APIRouter(tags=["frames"])
 
 PATH = "/v1/monitors/{name}/frames"
-_is_name = re.compile(NAME).fullmatch
 _is_frames = re.compile(PATH.replace("{name}", "([^/]+)")).fullmatch
 _time = TypeAdapter(Time)
 _FILE = {"type": "string", "format": "binary"}
@@ -54,7 +53,7 @@ async def post_frames(request: Request) -> Response:
     """Send a file of one or more frames. Its format is told from its bytes. All frames count, or none."""
     scope = request.scope
     name, headers = scope["path_params"]["name"], scope["header"]
-    if not _is_name(name):
+    if not is_name(name):
         raise not_found("monitor", name[:100])
     intake: Intake = scope["app"].state.intake
     files, time = [scope["body"]], _time_in_query(scope["query_string"])

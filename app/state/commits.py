@@ -18,7 +18,6 @@ from app.state.records import Change, Config, Snapshot, State
 
 COMMIT = (files("app.state") / "commit.lua").read_text()
 COMMIT_SHA = sha1(COMMIT.encode(), usedforsecurity=False).hexdigest()
-NO_OBSERVATIONS = b'{"observations":[]}'
 PAUSE_SECONDS = 5
 RELEASE = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end"
 _LOAD = """

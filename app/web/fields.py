@@ -1,5 +1,6 @@
 """Field types that requests share."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from app.stores import Stores
 
 NAME = r"^[A-Za-z0-9_-]{1,100}$"
+is_name = re.compile(NAME).fullmatch
 
 
 def _storable(text: str) -> str:
@@ -24,7 +26,7 @@ def _in_utc(time: datetime) -> datetime:
 
 
 def _named(name: str) -> str:
-    if not (0 < len(name) <= 100 and name.isascii() and name.replace("-", "a").replace("_", "a").isalnum()):
+    if not is_name(name):
         raise ValueError("a monitor's name has 1 to 100 letters, digits, '-' or '_'")
     return name
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sopwatch.charts.base import Summary, summarize
-from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
+from sopwatch.charts.whole_frame import WholeFrameScorer
+from sopwatch.charts.wording import cells_apart
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.correlations import centred, correlations

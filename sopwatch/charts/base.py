@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sopwatch.design import Chart
+from sopwatch.errors import InputError
 from sopwatch.kernels.squares import MISSING, SQUARES, TIED, TYPE_1, TYPE_3, tally
 from sopwatch.limits import Limit, Progress
 from sopwatch.processes import Marginal
 
-THIRDS = (1 / 3, 1 / 3, 1 / 3)
 _NEIGHBOURS = np.array([[1, 1]])
 
 
@@ -123,3 +123,14 @@ def summary_of(sums: list[int], cells: int) -> Summary:
     third, whole, one, three = 4 * squares, 12 * squares, sums[TYPE_1], sums[TYPE_3]
     frequencies = ((third + one) / whole, (third - one - three) / whole, (third + three) / whole)
     return Summary(frequencies, sums[MISSING] / cells, sums[TIED] / squares)
+
+
+def fitted(fit: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """One array of a design's `fit`."""
+    try:
+        array = np.array(fit[name], np.float64)
+        if array.shape == shape and (np.abs(array) < 1e30).all():
+            return array
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"the design's fit has no {name} of shape {shape} for this chart; calibrate again")

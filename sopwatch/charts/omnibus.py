@@ -5,19 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from sopwatch.charts.base import fitted
 from sopwatch.charts.types import TypeScorer
-from sopwatch.charts.whole_frame import cells_apart, fitted
+from sopwatch.charts.wording import DIRECTIONS, cells_apart
 from sopwatch.design import Chart
 from sopwatch.limits.resampling import matrix_power
 
 # What a fall and a rise of the type 3, diagonal and axis scores mean.
 _MEANINGS = (
     ("more alike: the frame is smoother", "less alike: the frame is rougher"),
-    (
-        "more alike along the diagonal from top left to bottom right",
-        "more alike along the diagonal from bottom left to top right",
-    ),
-    ("more alike along rows, relative to columns", "more alike along columns, relative to rows"),
+    *DIRECTIONS,
 )
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from sopwatch.charts.base import Calibration, Summary, summary_of
 from sopwatch.charts.type_counts import distribution, is_exact
-from sopwatch.charts.whole_frame import WholeFrameScorer, cells_apart
+from sopwatch.charts.whole_frame import WholeFrameScorer
+from sopwatch.charts.wording import cells_apart
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
 from sopwatch.kernels.squares import CORNERS, SQUARES, TYPE_1, TYPE_3, tally

@@ -1,4 +1,4 @@
-"""Charts that reduce a whole frame to a short vector share their baseline, score and map."""
+"""Charts that reduce a whole frame to a short vector share their baseline, score and calibration."""
 
 import math
 from abc import abstractmethod
@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sopwatch.charts.base import Calibration, Scorer, Summary
+from sopwatch.charts.base import Calibration, Scorer, Summary, fitted
+from sopwatch.charts.maps import local_map
 from sopwatch.charts.reference import check_reference_length, reference_warnings
 from sopwatch.design import Chart
 from sopwatch.errors import InputError
@@ -18,8 +19,6 @@ from sopwatch.limits.normal import normal_limit
 from sopwatch.limits.planning import pool_size
 from sopwatch.limits.resampling import can_resample, match_moments, pool_limit
 from sopwatch.processes import Marginal
-
-_MAP_SIDE = 128
 
 
 class WholeFrameScorer(Scorer):
@@ -109,22 +108,7 @@ class WholeFrameScorer(Scorer):
         maps = self.local_features(grid, self.chart.delays[strongest], seed, seq)
         if self.mean is not None:
             maps -= self.mean.reshape(len(self.delays), -1)[strongest, :, None, None]
-        present = ~np.isnan(maps[0])
-        sums, counts = _local_sums(np.nan_to_num(maps)), _local_sums(present[None])[0]
-        scores = sums / (self.local_spread()[:, None, None] * np.sqrt(np.maximum(counts, 1)))
-        rows, columns = (_map_cells(length) for length in grid.shape)
-        picture = np.sqrt((scores**2).sum(axis=0))
-        # The maps are one delay smaller than the frame; stretch them over it.
-        picture = picture[
-            np.ix_(
-                *(
-                    np.arange(len(cells)) * have // len(cells)
-                    for cells, have in zip((rows, columns), picture.shape, strict=True)
-                )
-            )
-        ]
-        seen = np.logical_or.reduceat(np.logical_or.reduceat(~np.isnan(grid), rows, axis=0), columns, axis=1)
-        return np.where(seen, picture, np.nan).astype(np.float32)
+        return local_map(maps, self.local_spread(), grid)
 
     def strongest(self, deviations: np.ndarray) -> tuple[int, int, bool]:
         """The delay that has moved most, its feature that has moved most, and whether that has risen."""
@@ -219,41 +203,3 @@ class WholeFrameScorer(Scorer):
         fit |= {"mean": mean.tolist(), "frequencies": frequencies.mean(axis=0).tolist(), "frames": len(pool)}
         center = mean.item() if self.two_sided else 0.0
         return Calibration(Limit(found.limit, found.arl0, "reference", warnings), center, fit)
-
-
-def fitted(fit: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> np.ndarray:
-    """One array of a design's `fit`."""
-    try:
-        array = np.array(fit[name], np.float64)
-        if array.shape == shape and (np.abs(array) < 1e30).all():
-            return array
-    except (KeyError, TypeError, ValueError, OverflowError):
-        pass
-    raise InputError(f"the design's fit has no {name} of shape {shape} for this chart; calibrate again")
-
-
-def cells_apart(delay: tuple[int, int]) -> str:
-    """The subject of a sentence on cells at that delay."""
-    if delay == (1, 1):
-        return "Neighbouring cells"
-    steps = [(abs(step), name) for step, name in zip(delay, ("row", "column"), strict=True) if step]
-    return f"Cells {' and '.join(f'{step} {name}' + 's' * (step > 1) for step, name in steps)} apart"
-
-
-def _map_cells(length: int) -> np.ndarray:
-    """Where the cells of a map start, along an axis of that length."""
-    count = min(length, _MAP_SIDE)
-    return np.arange(count) * length // count
-
-
-def _local_sums(maps: np.ndarray) -> np.ndarray:
-    """Sums over a neighbourhood of each map cell, about a sixteenth of the frame wide."""
-    for axis in (1, 2):
-        starts = _map_cells(maps.shape[axis])
-        running = np.insert(
-            np.add.reduceat(maps, starts, axis=axis, dtype=np.float64).cumsum(axis), 0, 0, axis
-        )
-        cells, reach = np.arange(len(starts)), max(2, len(starts) // 32)
-        ends, beginnings = np.minimum(cells + reach + 1, len(starts)), np.maximum(cells - reach, 0)
-        maps = running.take(ends, axis) - running.take(beginnings, axis)
-    return maps

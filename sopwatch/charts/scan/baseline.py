@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from sopwatch.charts.base import fitted
 from sopwatch.charts.scan.layout import VERSION, Layout
-from sopwatch.charts.whole_frame import fitted
 from sopwatch.errors import InputError
 from sopwatch.kernels.scan import SCORES, window_lengths
 from sopwatch.patterns import covariance

@@ -6,7 +6,7 @@ import numpy as np
 
 from sopwatch.charts.base import Region
 from sopwatch.charts.scan.baseline import Baseline
-from sopwatch.charts.whole_frame import cells_apart
+from sopwatch.charts.wording import DIRECTIONS, cells_apart
 from sopwatch.kernels.scan import SCORES
 
 _LONGEST_FITTED = 300  # Blocks; every interval is tried.
@@ -14,11 +14,7 @@ _LONGEST_FITTED = 300  # Blocks; every interval is tried.
 _MEANINGS = (
     ("less alike: the texture there is rougher", "more alike: the texture there is smoother"),
     ("more alike: the texture there is smoother", "less alike: the texture there is rougher"),
-    (
-        "more alike along the diagonal from top left to bottom right",
-        "more alike along the diagonal from bottom left to top right",
-    ),
-    ("more alike along rows, relative to columns", "more alike along columns, relative to rows"),
+    *DIRECTIONS,
 )
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from sopwatch.charts.maps import map_cells, masked_like
 from sopwatch.charts.scan.layout import Layout
-
-_MAP_SIDE = 128
 
 
 def picture(layout: Layout, lengths: np.ndarray, window: int, grid: np.ndarray) -> np.ndarray:
@@ -12,7 +11,7 @@ def picture(layout: Layout, lengths: np.ndarray, window: int, grid: np.ndarray) 
 
     It shows the first size of window, and the size of `window`, so that a faint stripe appears as one.
     """
-    edges = [np.linspace(0, length, min(length, _MAP_SIDE) + 1).astype(int) for length in layout.shape]
+    edges = [np.r_[map_cells(length), length] for length in layout.shape]
     shown = np.zeros((len(edges[0]) - 1, len(edges[1]) - 1))
     for size in {0, layout.size_of(window)}:
         some, places = slice(*layout.bounds[size : size + 2]), layout.places[size]
@@ -25,5 +24,4 @@ def picture(layout: Layout, lengths: np.ndarray, window: int, grid: np.ndarray) 
         # A large map has more windows than the picture has cells: each cell shows the worst of its own.
         worst = np.maximum.reduceat(distances.max(axis=0).reshape(places), nearest[0], axis=0)
         shown = np.maximum(shown, np.maximum.reduceat(worst, nearest[1], axis=1))
-    seen = np.logical_or.reduceat(~np.isnan(grid), edges[0][:-1], axis=0)
-    return np.where(np.logical_or.reduceat(seen, edges[1][:-1], axis=1), shown, np.nan).astype(np.float32)
+    return masked_like(shown, grid)
