@@ -95,7 +95,7 @@ def fresh_arls(
 
 
 def false_alarms(data: Path) -> None:
-    """Three references of 200 frames for each texture, judged by 30,000 fresh frames. The target is 370."""
+    """Three references of 200 frames for each texture, judged by 100,000 fresh frames. The target is 370."""
     counts = {"model": "sinar", "coefficients": [0.1, 0.1, 0.1]}
     cases = [
         ("SAR(0.4, 0.3, 0.1)", simulated(SAR), (128, 128)),
@@ -108,7 +108,7 @@ def false_alarms(data: Path) -> None:
         rng = np.random.default_rng(200 + number)
         references = [texture(rng, 200, shape) for _ in range(3)]
         designs = [sw.calibrate(scan(s), shape, reference=some) for s in (1, 0.1) for some in references]
-        arls = [f"{arl:.0f}" for arl in fresh_arls(designs, texture, 30_000, rng)]
+        arls = [f"{arl:.0f}" for arl in fresh_arls(designs, texture, 100_000, rng)]
         rows.append((name, f"{shape[0]}×{shape[1]}", ", ".join(arls[:3]), ", ".join(arls[3:])))
     print(markdown(("texture", "shape", "ARL₀, smoothing 1", "ARL₀, smoothing 0.1"), rows))
 

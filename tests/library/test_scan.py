@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import sopwatch as sw
 from sopwatch.calibration import check_calibration
 from sopwatch.charts import scorer_for
+from sopwatch.charts.scan import learning
 from sopwatch.kernels import scan as kernels
 from sopwatch.monitor import Stepper, warm_up
 
@@ -290,6 +291,16 @@ def test_a_reference_too_long_to_keep_is_thinned_but_counted(texture, learned, m
 def test_a_damaged_fit_is_refused(learned, damage):
     with pytest.raises(sw.InputError, match="calibrate again"):
         sw.Monitor(learned.model_copy(update={"fit": learned.fit | damage}))
+
+
+def test_a_reference_loses_its_shifted_cuts_before_any_frame(texture, monkeypatch):
+    chart = scan()
+    layout = scorer_for(chart, SHAPE).layout
+    whole, _, _ = learning._read(chart, layout, texture[:30], 0)
+    assert [len(cuts) for cuts in whole] == [4] * 30
+    monkeypatch.setattr(learning, "_MOST_BYTES", 40 * whole[0][0].nbytes)
+    plain, _, _ = learning._read(chart, layout, texture[:30], 0)
+    np.testing.assert_array_equal(plain, [cuts[:1] for cuts in whole])
 
 
 def test_a_reference_may_have_a_mask_and_empty_frames(texture):

@@ -15,13 +15,18 @@ POINTS = np.geomspace(0.05, 600, 400)
 _FITTED = 1000  # Independent windows in the stretch of a tail that is fitted.
 
 
-def fitted_levels(counts: np.ndarray, freedom: int, worths: np.ndarray, areas: np.ndarray) -> np.ndarray:
+def fitted_levels(
+    counts: np.ndarray, freedom: int, worths: np.ndarray, areas: np.ndarray, caution: float
+) -> np.ndarray:
     """For each size, the squared lengths that are as rare as the chi-square's `POINTS`.
 
     The bends share what they know: they scatter about a line in 1 / area, by as much as the data show.
     """
     fits = [_fit(some, freedom, worth) for some, worth in zip(counts, worths, strict=True)]
-    (stretches, bends), errors = np.array([fit[0] for fit in fits]).T, np.array([fit[1] for fit in fits])
+    (stretches, bends), errors = (
+        np.array([fit[0] for fit in fits]).T,
+        caution * np.array([fit[1] for fit in fits]),
+    )
     noise = errors[:, 1, 1]
     choices = []
     for scatter in np.geomspace(0.003, 1, 25) ** 2:

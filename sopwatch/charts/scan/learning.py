@@ -1,41 +1,37 @@
 """The baseline and the limit from reference frames."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from sopwatch.charts.base import Calibration, summarize
 from sopwatch.charts.scan import doubts
-from sopwatch.charts.scan.baseline import Baseline, centred
 from sopwatch.charts.scan.layout import Layout
-from sopwatch.charts.scan.survey import Survey, settling
+from sopwatch.charts.scan.reference import Reference
 from sopwatch.charts.scan.tails import Tails
 from sopwatch.design import Chart
-from sopwatch.errors import InputError
+from sopwatch.grids import as_grid
 from sopwatch.kernels.scan import SCORES, block_sums
-from sopwatch.lanes import LANES, batch_size, generator, run_lanes
 from sopwatch.limits import Limit, Progress, span
 
 _MOST_BYTES = 2**29
-_GROUPS = 20
-_MOMENT_WINDOWS = 100_000
-_RESAMPLED_BLOCKS, _FEWEST_RESAMPLED, _MOST_RESAMPLED = 4e6, 2000, 60_000
 
 
 def learn(
     chart: Chart, layout: Layout, grids: Iterable[np.ndarray], arl0: float, seed: int, progress: Progress
 ) -> Calibration:
-    sums, frequencies, seen = _read(chart, layout, grids, seed)
+    frames, frequencies, seen = _read(chart, layout, grids, seed)
     doubts.check_length(layout, seen)
+    sums = [cuts[0] for cuts in frames]
     warnings = doubts.uniformity_warnings(sums) + doubts.length_warnings(layout, seen, chart.smoothing, arl0)
-    reference = Reference(layout, sums, span(progress, 0, 0.2))
+    reference, surveying = Reference(layout, frames, span(progress, 0, 0.2)), span(progress, 0.2, 0.9)
     if chart.smoothing == 1:
-        survey, worth = reference.held_out(span(progress, 0.2, 0.9)), float(len(sums))
+        # Caution steadied the limit on simulated textures. In a short reference it would hide real bends.
+        caution = min(max(len(sums) / 50, 1), 4)
+        tails = Tails(reference.held_out(surveying), len(sums), caution)
     else:
-        survey, worth = reference.reordered(chart.smoothing, seed, span(progress, 0.2, 0.9))
-    tails = Tails(survey, worth)
+        tails = Tails(*reference.reordered(chart.smoothing, seed, surveying))
     baseline = replace(reference.baseline, weights=tails.weights(arl0))
     # A finite sample more often misses the far end of a tail than overstates it. On simulated
     # textures, limits set beyond the reference's length fell short of their ARL by about this factor.
@@ -50,116 +46,39 @@ def learn(
 
 def _read(
     chart: Chart, layout: Layout, grids: Iterable[np.ndarray], seed: int
-) -> tuple[list[np.ndarray], list[float], int]:
-    """The usable frames' block sums, evenly thinned if they are too many; their frequencies and number."""
-    kept: list[np.ndarray] = []
+) -> tuple[list[list[np.ndarray]], list[float], int]:
+    """The block sums of each usable frame's cuts, and the frames' frequencies and number.
+
+    A frame that is cut into blocks half a block further on shows other extremes, and so tells more of the
+    tails; smoothing has reordering for that. If they take too much memory, only the first cut is kept,
+    and then only some of the frames.
+    """
+    down, right = (side // 2 for side in layout.block)
+    shifts = [(0, right), (down, 0), (down, right)] if chart.smoothing == 1 else []
+    kept: list[list[np.ndarray]] = []
     frequencies, seen, step = np.zeros(3), 0, 1
+
+    def cut(grid: np.ndarray, seq: int) -> np.ndarray:
+        return block_sums(grid, layout.delays, layout.block, chart.ties, seed, seq)[0]
+
     for seq, grid in enumerate(grids, 1):
-        sums = block_sums(grid, layout.delays, layout.block, chart.ties, seed, seq)[0]
+        sums = cut(grid, seq)
         if not sums[:, SCORES].any():
             continue
         frequencies += summarize(grid, chart.ties, seed, seq).frequencies
         if seen % step == 0:
-            kept.append(sums)
+            kept.append([sums, *(cut(_shifted(grid, *shift), seq) for shift in shifts)])
         seen += 1
-        if len(kept) * sums.nbytes > _MOST_BYTES:
-            kept, step = kept[::2], 2 * step
+        if len(kept) * (1 + len(shifts)) * sums.nbytes > _MOST_BYTES:
+            if shifts:
+                kept, shifts = [cuts[:1] for cuts in kept], []
+            else:
+                kept, step = kept[::2], 2 * step
     return kept, (frequencies / max(seen, 1)).tolist(), seen
 
 
-class Reference:
-    """Block sums, with moments for groups of successive frames so that any groups can give a baseline."""
-
-    def __init__(self, layout: Layout, sums: list[np.ndarray], progress: Progress) -> None:
-        self.layout, self.sums = layout, sums
-        self.batch = batch_size(64 * math.prod(layout.blocks))
-        self.groups = np.array_split(np.arange(len(sums)), min(_GROUPS, len(sums)))
-        totals = np.array([frame.sum(axis=(2, 3), dtype=np.float64) for frame in sums])
-        self.totals = np.array([totals[group].sum(axis=0) for group in self.groups])
-        if not totals[:, :, SCORES].any(axis=0).all():
-            raise InputError("missing cells leave the reference nothing at some delay; try window 1")
-        self.mean = _mean(self.totals)
-        self.products = np.zeros((len(self.groups), len(layout.sizes), layout.features, layout.features))
-        self.blocks = np.zeros((len(self.groups), len(layout.sizes)))
-        for number, group in enumerate(self.groups):
-            for turn, stack in enumerate(self.stacks(group), group[0]):
-                progress(turn / len(sums))
-                self._add_moments(number, centred(stack, self.mean, math.prod(layout.block)), turn)
-        self.baseline = self.fitted(np.arange(len(self.groups)))
-
-    def stacks(self, frames: np.ndarray) -> Iterator[np.ndarray]:
-        for start in range(0, len(frames), self.batch):
-            yield np.array([self.sums[frame] for frame in frames[start : start + self.batch]])
-
-    def _add_moments(self, group: int, maps: np.ndarray, turn: int) -> None:
-        layout, line = self.layout, self.layout.blocks[1] + 1
-        planes = np.concatenate([np.nan_to_num(maps), ~np.isnan(maps[:, :1])], axis=1)
-        table = np.pad(planes.cumsum(2).cumsum(3), ((0, 0), (0, 0), (1, 0), (1, 0)))
-        table = table.reshape(len(maps), layout.features + 1, -1).transpose(2, 0, 1).copy()
-        for size, (height, width) in enumerate(layout.sizes):
-            corners = layout.corners[layout.bounds[size] : layout.bounds[size + 1]]
-            step = min(math.ceil(len(corners) * len(self.sums) / _MOMENT_WINDOWS), len(corners))
-            top = corners[turn % step :: step]
-            bottom = top + height * line
-            windows = table[bottom + width] - table[bottom] - table[top + width] + table[top]
-            windows = windows.reshape(-1, layout.features + 1).astype(np.float64)
-            self.products[group, size] += np.einsum("wi,wj->ij", windows[:, :-1], windows[:, :-1])
-            self.blocks[group, size] += windows[:, -1].sum()
-
-    def fitted(self, groups: np.ndarray, drift: float = 1.0) -> Baseline:
-        """The baseline of those groups, with its mean `drift` times as far from that of all."""
-        # A trace of all groups stands in for what the chosen ones have only missing cells for.
-        chosen = np.full(len(self.groups), 1e-9)
-        chosen[groups] = 1
-        mean = self.mean + drift * (_mean(self.totals * chosen[:, None, None]) - self.mean)
-        blocks = np.maximum(chosen @ self.blocks, 1e-12)[:, None, None]
-        return Baseline.of_moments(self.layout, mean, np.tensordot(chosen, self.products, 1) / blocks)
-
-    def held_out(self, progress: Progress) -> Survey:
-        """Every frame, judged by a baseline that has not seen its group."""
-        survey = Survey(self.layout)
-        for number, group in enumerate(self.groups):
-            baseline = self.fitted(np.delete(np.arange(len(self.groups)), number))
-            for stack in self.stacks(group):
-                progress(number / len(self.groups))
-                survey.add(baseline, baseline.maps(stack))
-        return survey
-
-    def reordered(self, smoothing: float, seed: int, progress: Progress) -> tuple[Survey, float]:
-        """Moving averages of the frames in random orders, and the number of independent maps they are worth.
-
-        A run draws no frame twice, so it is a true in-control run. It is judged by the baseline of half the
-        groups, which is as far from the whole reference as that is from the truth. Drawing without
-        replacement hides the error of the mean once more, hence the root of two.
-        """
-        count = len(self.sums)
-        smoothing = max(smoothing, 2 / count)
-        total = min(
-            max(_RESAMPLED_BLOCKS / math.prod(self.layout.blocks), _FEWEST_RESAMPLED), _MOST_RESAMPLED
-        )
-        total = min(total, 30 * count / smoothing)
-        frames = min(count, max(math.ceil(total / 64), 3 * settling(smoothing)))
-        runs = max(math.ceil(total / frames / LANES), 1 if frames > 2 * settling(smoothing) else 4)
-
-        def survey_lane(lane: int, report: Progress) -> Survey:
-            rng, survey = generator(seed, lane), Survey(self.layout)
-
-            def maps(baseline: Baseline, run: int) -> Iterator[np.ndarray]:
-                for stack in self.stacks(rng.permutation(count)[:frames]):
-                    report(run / runs)
-                    yield baseline.maps(stack)
-
-            for run in range(runs):
-                half = rng.permutation(len(self.groups))[: len(self.groups) // 2]
-                baseline = self.fitted(half, math.sqrt(2))
-                survey.add_run(baseline, maps(baseline, run), smoothing, frames)
-            return survey
-
-        survey = Survey.joined(run_lanes(survey_lane, progress))
-        # However often they are reordered, they are the same few frames; smoothing makes more of them.
-        return survey, 1 / (1 / survey.worth(smoothing) + smoothing**3 / count)
-
-
-def _mean(totals: np.ndarray) -> np.ndarray:
-    total = totals.sum(axis=0)
-    return (total[:, :SCORES] / (12 * total[:, SCORES:])).ravel()
+def _shifted(grid: np.ndarray, down: int, right: int) -> np.ndarray:
+    """Without its first rows and columns, and with as many missing at the end."""
+    wrapped = np.ones(grid.shape, bool)
+    wrapped[: len(grid) - down, : grid.shape[1] - right] = False
+    return as_grid(np.ma.array(np.roll(grid, (-down, -right), (0, 1)), mask=wrapped))

@@ -20,8 +20,11 @@ _ANCHORS = 400  # Maxima beyond the level at which the tails are tied to them.
 
 
 class Tails:
-    def __init__(self, survey: Survey, worth: float) -> None:
-        """`worth` is the number of independent maps that would tell as much as the survey."""
+    def __init__(self, survey: Survey, worth: float, caution: float = 1.0) -> None:
+        """`worth` is the number of independent maps that would tell as much as the survey.
+
+        `caution` multiplies the variance of the fitted tails, which makes them lean more on one another.
+        """
         from scipy import special
 
         layout, self._peaks = survey.layout, np.concatenate(survey.peaks)
@@ -39,7 +42,7 @@ class Tails:
         for view, freedom in enumerate(layout.freedom):
             seen = windows[view] > 0
             counts = survey.counts[view, seen]
-            self._levels[view, seen] = fitted_levels(counts, freedom, worths[seen], areas[seen])
+            self._levels[view, seen] = fitted_levels(counts, freedom, worths[seen], areas[seen], caution)
         chances = special.chdtrc(layout.freedom[:, None, None], POINTS)
         self._logs = np.log(chances * np.maximum(windows, 1e-3)[..., None])
 
