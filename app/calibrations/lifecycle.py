@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import select, text
 from sqlalchemy.orm import Session
 
 from app import jobs
@@ -15,12 +15,13 @@ from app.stores import now
 from app.webhooks.events import Outbox
 from sopwatch.design import Design
 
+# Of a monitor's calibrations: the one under way, or else the last that gave a limit, or else the last.
+IN_FORCE_FIRST = "status IN ('failed', 'cancelled'), id DESC"
+
 
 def in_force(session: Session, monitor_ids: list[int]) -> dict[int, CalibrationRow]:
-    """Of each monitor: the one under way, or else the last that gave a limit, or else the last."""
     query = select(CalibrationRow).where(CalibrationRow.monitor_id.in_(monitor_ids))
-    dead = CalibrationRow.status.in_(("failed", "cancelled"))
-    query = query.order_by(CalibrationRow.monitor_id, dead, CalibrationRow.id.desc())
+    query = query.order_by(CalibrationRow.monitor_id, text(IN_FORCE_FIRST))
     return {row.monitor_id: row for row in session.scalars(query.distinct(CalibrationRow.monitor_id))}
 
 

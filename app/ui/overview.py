@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import text
 
+from app.calibrations.lifecycle import IN_FORCE_FIRST
 from app.monitors.service import status_of
 from app.observations import recording
 from app.state import commits
@@ -13,7 +14,7 @@ from app.stores import Stores
 
 POINTS = 40
 
-# The calibration is the one that `lifecycle.in_force` picks, without its design, which can be large.
+# The calibration comes without its design, which can be large.
 # A point is in hundredths of the way from the centre to the upper limit, so all small charts read alike.
 _MONITORS = text(f"""
     SELECT m.id, m.name, m.description, m.rows, m.columns, m.muted_until, recent.points,
@@ -22,7 +23,7 @@ _MONITORS = text(f"""
     CROSS JOIN LATERAL (
         SELECT status, progress, reason, nullif(design IS NOT NULL, false) AS design
         FROM calibrations WHERE monitor_id = m.id
-        ORDER BY status IN ('failed', 'cancelled'), id DESC LIMIT 1
+        ORDER BY {IN_FORCE_FIRST} LIMIT 1
     ) c
     LEFT JOIN alarms a ON a.monitor_id = m.id AND a.status = 'open'
     CROSS JOIN LATERAL (

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.harness import INSTANT, LOUD, QUIET
+from tests.harness import INSTANT, LOUD, QUIET, wait_for
 
 
 def test_only_a_name_and_a_shape_are_needed_and_a_name_is_taken_once(service):
@@ -66,7 +66,7 @@ def test_a_deleted_monitor_leaves_nothing_and_its_name_starts_afresh(service):
     service.call("DELETE", f"/v1/monitors/{name}")
     assert service.post(name, LOUD).status_code == 404
     assert service.metric("sopwatch_frames_total", monitor=name) is None
-    assert service.redis().keys(f"*{name}*") == []
+    wait_for(lambda: service.redis().keys(f"*{name}*") == [])  # a worker may hold its pause for a moment
     service.create(name, **INSTANT | {"shape": [3, 3]})
     assert service.post(name, np.zeros((3, 3)), key="k").json()["observations"][0]["seq"] == 1
     assert service.alarms(name) == []

@@ -43,8 +43,10 @@ def test_retries_go_on_for_three_days_and_then_give_up(service):
     name = service.create(**INSTANT)
     with Receiver(*[(503, {})] * 9) as receiver:
         path, _ = subscribe(service, receiver.url, name)
+        receiver.hang.set()  # so that no attempt is noted over the update
         id = service.call("POST", f"{path}/test")["id"]
         service.sql("UPDATE deliveries SET failures = %s WHERE id = %s", len(BACKOFF), id)
+        receiver.hang.clear()
         assert settled(service, path, 1)[0]["status"] == "failed"
 
 

@@ -1,0 +1,41 @@
+"""What a release stored must open in every later one, and go on with the same numbers."""
+
+import json
+from base64 import b64decode
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from app.frames import receipts, stepping
+from app.state import commits, keys
+from sopwatch.formats import Frame
+
+STORED = json.loads((Path(__file__).with_name("stored") / "v1.json").read_text())
+
+
+def frame(seq):
+    """Ties, a missing cell, and no generator whose stream could change."""
+    cells = np.arange(18.0 * 14).reshape(18, 14) + 300 * seq
+    return np.where(cells % 101 == 0, np.nan, cells**2 % 1009 % 7)
+
+
+@pytest.mark.parametrize("monitor", STORED["monitors"], ids=lambda monitor: monitor["config"]["name"])
+def test_a_stored_monitor_goes_on_as_it_would_have(monitor):
+    texts = (json.dumps(monitor[part]) for part in ("config", "state"))
+    snapshot = commits.parse_snapshot([b"token", next(texts), b64decode(monitor["memory"]), b"", next(texts)])
+    (seen,) = stepping.take(snapshot, [Frame(frame(snapshot.state.seq + 1))], None, 0).observations
+    for name, expected in monitor["next"].items():
+        assert seen[name] == (pytest.approx(expected, rel=1e-4) if type(expected) is float else expected), (
+            name
+        )
+
+
+def test_a_monitor_is_found_under_the_same_keys():
+    assert list(keys.of("tannenberg")) == STORED["keys"]
+
+
+def test_a_stored_receipt_still_answers_its_request():
+    digest = receipts.hash_request([b"[[1,2],[4,3]]"], None)
+    receipt, answer = receipts.recall(STORED["receipts"][receipts.hash_key(b"key")].encode(), digest)
+    assert (receipt.status, receipt.first_seq, receipt.count, answer) == (200, 7, 1, b"the first answer")
