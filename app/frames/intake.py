@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import suppress
+from collections.abc import Awaitable
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -16,7 +16,7 @@ from app.monitors import sync
 from app.state import commits, journal
 from app.state.batching import Batcher
 from app.state.records import Change, Config, Snapshot
-from app.stores import DATABASE_DOWN, STORE_DOWN, Stores
+from app.stores import STORE_DOWN, Stores
 from sopwatch.errors import InputError
 from sopwatch.formats import Frame
 
@@ -43,8 +43,8 @@ class _Lane:
 
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
     snapshot: Snapshot | None = None
-    # The batcher's `reconnections` when the snapshot was last compared with PostgreSQL.
-    checked_at: int | None = None
+    # The batcher's count when the snapshot was loaded.
+    reconnections: int = 0
     users: int = 0
     used: bool = True
     failure: tuple[float, Exception] | None = None
@@ -60,6 +60,7 @@ class Intake:
         self._lanes: dict[str, _Lane] = {}
         self._room = b"%d" % journal.room(stores.settings.journal_bytes)
         self._loading = asyncio.Semaphore(32)
+        self._asked: tuple[int, asyncio.Task[dict[int, int]]] | None = None
 
     async def take(self, name: str, posted: Posted) -> tuple[int, bytes]:
         """The status and body of the answer."""
@@ -88,8 +89,8 @@ class Intake:
     async def _take(self, name: str, lane: _Lane, posted: Posted, kind: str) -> tuple[int, bytes]:
         deadline, owner, losses = time.monotonic() + _PATIENCE_SECONDS, b"", 0
         while True:
-            if lane.checked_at != self._batcher.reconnections:
-                lane.checked_at, lane.snapshot = await self._catch_up(name)
+            if lane.reconnections != self._batcher.reconnections:
+                lane.reconnections, lane.snapshot = self._batcher.reconnections, None
             guessed = lane.snapshot is not None
             snapshot = lane.snapshot = lane.snapshot or await self._load(name, posted.read_by)
             try:
@@ -131,27 +132,31 @@ class Intake:
                 await self.redis.set(change.config.keys.pause, owner, nx=True, ex=commits.PAUSE_SECONDS)
 
     async def _load(self, name: str, known: Config | None) -> Snapshot:
+        recorded = await self._recorded()
         async with self._loading:
             found = await self.redis.execute_command(*commits.load_command(name))
         snapshot = commits.parse_snapshot(found, known)
-        if snapshot is None:
+        if snapshot is None or snapshot.state.version < recorded.get(snapshot.config.id, 0):
             self.previews.forget(name)
             snapshot = await anyio.to_thread.run_sync(sync.restore, self._stores, name)
         if snapshot is None:
             raise not_found("monitor", name)
         return snapshot
 
-    async def _catch_up(self, name: str) -> tuple[int, Snapshot]:
-        """A Redis that lost its last writes would give out numbers again, which are never recorded."""
-        reconnections, snapshot = self._batcher.reconnections, await self._load(name, None)
-        recorded = 0
-        with suppress(TimeoutError, *DATABASE_DOWN):  # frames do not wait for PostgreSQL; the audit follows
-            asked = asyncio.to_thread(sync.recorded_version, self._stores, snapshot.config.id)
-            recorded = await asyncio.wait_for(asked, _CHECK_SECONDS)
-        if snapshot.state.version < recorded:
-            await anyio.to_thread.run_sync(sync.sync, self._stores, name)
-            snapshot = await self._load(name, snapshot.config)
-        return reconnections, snapshot
+    def _recorded(self) -> Awaitable[dict[int, int]]:
+        """Each monitor's version in PostgreSQL, asked once for each connection to Redis.
+
+        A Redis that lost its last writes would give out numbers again, which are never recorded.
+        """
+        if self._asked is None or self._asked[0] != self._batcher.reconnections:
+            self._asked = self._batcher.reconnections, asyncio.create_task(self._ask_recorded())
+        return asyncio.shield(self._asked[1])
+
+    async def _ask_recorded(self) -> dict[int, int]:
+        try:
+            return await asyncio.wait_for(asyncio.to_thread(sync.recorded, self._stores), _CHECK_SECONDS)
+        except Exception:  # frames depend on nothing from PostgreSQL, and the audit follows
+            return {}
 
     async def _step(self, snapshot: Snapshot, posted: Posted, kind: str) -> Change:
         config = snapshot.config

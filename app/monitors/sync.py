@@ -18,7 +18,7 @@ from app.stores import Stores
 
 
 def restore(stores: Stores, name: str) -> Snapshot | None:
-    """For a name that Redis does not know. None if there is no such monitor."""
+    """For a name that Redis does not know, or is behind on. None if there is no such monitor."""
     with stores.transaction() as session:
         exists = session.scalar(select(MonitorRow.id).filter_by(name=name))
     return sync(stores, name) if exists else None
@@ -45,13 +45,16 @@ def sync(stores: Stores, name: str) -> Snapshot | None:
     return commits.load(stores.redis, name)
 
 
-def recorded_version(stores: Stores, monitor_id: int) -> int:
+def recorded(stores: Stores) -> dict[int, int]:
+    """The version of each monitor's checkpoint."""
     with stores.transaction() as session:
-        return session.scalar(select(CheckpointRow.version).filter_by(monitor_id=monitor_id)) or 0
+        return dict(session.execute(select(CheckpointRow.monitor_id, CheckpointRow.version)).all())
 
 
 def _is_behind(stores: Stores, state: State) -> bool:
-    return state.version < recorded_version(stores, state.monitor_id)
+    with stores.transaction() as session:
+        version = session.scalar(select(CheckpointRow.version).filter_by(monitor_id=state.monitor_id))
+    return state.version < (version or 0)
 
 
 def _config(session: Session, name: str) -> Config | None:
