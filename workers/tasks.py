@@ -11,6 +11,7 @@ from typing import Any
 
 import procrastinate
 from procrastinate.exceptions import ConnectorException
+from procrastinate.worker import Worker
 
 from app import jobs
 from app.stores import STORE_DOWN, Stores, outage
@@ -30,6 +31,15 @@ _HOMES = {
 }
 
 
+class _Worker(Worker):
+    async def _periodic_deferrer(self) -> None:
+        """Never ends. The worker watches its side tasks only until the first ends, as this one would at once.
+
+        A heartbeat that failed later would then stay dead, and the worker's jobs be taken from it.
+        """
+        await asyncio.Future()
+
+
 async def work(stores: Stores, queues: dict[str, int], stopping: threading.Event) -> None:
     """The queue's workers stop when they lose PostgreSQL, so they are started until we are told to stop."""
     while not stopping.is_set():
@@ -40,14 +50,15 @@ async def work(stores: Stores, queues: dict[str, int], stopping: threading.Event
                 await _until_one_ends(app, queues, stopping)
         except ConnectorException as error:
             log.warning("the job queue is opened again: %s", outage(error.__cause__ or error))
-            await asyncio.sleep(0.5)
         except STORE_DOWN:
-            await asyncio.sleep(0.5)
+            pass
+        await asyncio.sleep(0 if stopping.is_set() else 0.5)
 
 
 async def _until_one_ends(app: procrastinate.App, queues: dict[str, int], stopping: threading.Event) -> None:
     loops = [
-        app.run_worker_async(
+        _Worker(
+            app,
             queues=[queue],
             concurrency=concurrency,
             delete_jobs="always",
@@ -56,7 +67,7 @@ async def _until_one_ends(app: procrastinate.App, queues: dict[str, int], stoppi
             update_heartbeat_interval=_HEARTBEAT_SECONDS,
             stalled_worker_timeout=2 * _STALLED_SECONDS,
             shutdown_graceful_timeout=0.2,
-        )
+        ).run()
         for queue, concurrency in queues.items()
     ]
     running = [asyncio.create_task(each) for each in (*loops, _rescue_jobs(app), _wait(stopping))]

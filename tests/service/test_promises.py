@@ -168,6 +168,27 @@ def test_the_job_of_a_killed_worker_is_done_by_the_next(host):
     assert wait_for(lambda: host.get(path)["result"], 200)["runs"] == 8000
 
 
+def test_a_worker_whose_heartbeat_failed_beats_again_and_is_not_taken_for_dead(host):
+    beating = "SELECT id FROM procrastinate_workers WHERE last_heartbeat > %s"
+
+    def all_queues_beat():
+        ((since,),) = host.sql("SELECT now()")
+        wait_for(lambda: len(host.sql(beating, since)) >= 4)
+
+    all_queues_beat()
+    host.sql("""
+        CREATE SEQUENCE refusals;
+        CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql
+            AS $$ BEGIN PERFORM nextval('refusals'); RAISE 'refused'; END $$;
+        CREATE TRIGGER refuse BEFORE UPDATE ON procrastinate_workers EXECUTE FUNCTION refuse()
+    """)
+    try:
+        wait_for(lambda: host.sql("SELECT is_called FROM refusals") == [(True,)])
+    finally:
+        host.sql("DROP FUNCTION refuse CASCADE; DROP SEQUENCE refusals")
+    all_queues_beat()
+
+
 def test_a_study_is_spread_over_as_many_workers_as_are_started(host, tmp_path):
     request = {"shape": [41, 26], "process": {"model": "iid"}, "runs": 500_000}
     busy = "SELECT DISTINCT worker_id FROM procrastinate_jobs WHERE status = 'doing' AND task_name = %s"
