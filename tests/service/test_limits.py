@@ -75,9 +75,14 @@ def test_endless_headers_get_431(tight):
 
 def test_too_many_requests_get_429_and_the_room_comes_back(tight):
     with ExitStack() as stack:
-        for _ in range(4):
-            stack.enter_context(opened(tight, unfinished(100, 10)))
-        refused = wait_for(lambda: (answer := tight.post("small", QUIET)).is_error and answer)
+
+        def refusal():
+            # Anew each time, since a stalled request may itself be refused while the probe is in progress.
+            for _ in range(4):
+                stack.enter_context(opened(tight, unfinished(100, 10)))
+            return (answer := tight.post("small", QUIET)).is_error and answer
+
+        refused = wait_for(refusal)
         assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
         assert tight.http.get("/healthz").status_code == 200
     wait_for(lambda: tight.post("small", QUIET).is_success)
